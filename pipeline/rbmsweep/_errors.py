@@ -1,0 +1,29 @@
+"""The errors that users are meant to read, and help for wording them."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """A config, model, path or cluster that cannot be used. The message names the cause."""
+
+
+def suggest(word: str, allowed: Iterable[str]) -> str:
+    """The end of a message about an unknown name: the nearest one, and all that are allowed."""
+    by_lower_case = {name.lower(): name for name in allowed}
+    close = difflib.get_close_matches(word.lower(), by_lower_case, n=1)
+    guess = f"Did you mean {by_lower_case[close[0]]!r}? " if close else ""
+    return f"{guess}Allowed: {', '.join(by_lower_case.values()) or 'none'}."
+
+
+def match_name(word: str, allowed: Iterable[str]) -> str | None:
+    """The one allowed name that `word` spells, in any letter case, with - or _."""
+    names = list(allowed)
+    if word in names:
+        return word
+    found = [name for name in names if _fold(name) == _fold(word)]
+    return found[0] if len(found) == 1 else None
+
+
+def _fold(word: str) -> str:
+    return word.strip().casefold().replace("-", "_").replace(" ", "_")

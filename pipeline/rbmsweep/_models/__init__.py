@@ -1,0 +1,14 @@
+"""Layer 1: equations and their parameters."""
+
+from rbmsweep._models.base import Model
+from rbmsweep._models.conceptual import Conceptual
+from rbmsweep._models.dense import Dense
+from rbmsweep._models.solvable import Solvable
+from rbmsweep._models.topographic import Topographic
+
+BUILT_IN: dict[str, type[Model]] = {
+    "conceptual": Conceptual,
+    "topographic": Topographic,
+    "solvable": Solvable,
+    "dense": Dense,
+}

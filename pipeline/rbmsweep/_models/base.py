@@ -1,0 +1,78 @@
+"""The interface on which every model is written, built in or not."""
+
+from typing import Any, ClassVar, TypeAlias
+
+from numpy.typing import NDArray
+from pydantic import BaseModel, ConfigDict
+
+# A number, a NumPy array, or the symbol that stands for a state while equations are traced.
+Value: TypeAlias = Any
+Modes: TypeAlias = NDArray[Any]
+
+
+class Model(BaseModel):
+    """A mean state u coupled to modes v_k, k = 1…K, of which the first K1 are resolved.
+
+        du   = (mean_drift + Σ_k feedback + Σ_kl pair_feedback) dt + mean_noise dW
+        dv_k = (growth·v_k + forcing + Σ_l coupling·v_l) dt + mode_noise dW_k
+
+    Subclass it, declare parameters as annotated attributes, and override the terms that your
+    model has; the others are zero. `k` and `l` are NumPy arrays of mode numbers, so anything may
+    be computed from them. `u`, `v` and `t` are symbols: use arithmetic and NumPy's elementwise
+    functions on them, and `np.where` in place of `if`.
+
+    With several `mean_names`, `u` is a sequence, and the terms of the mean equation return one
+    value for each name.
+    """
+
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", allow_inf_nan=False, validate_default=True
+    )
+
+    mean_names: ClassVar[tuple[str, ...]] = ("u",)
+    complex_modes: ClassVar[bool] = False
+
+    K: int = 100
+    K1: int = 0
+    initial_std: float = 0.1
+
+    def mean_drift(self, u: Value, t: Value) -> Value:
+        """The mean state's own drift, forcing included."""
+        return 0.0
+
+    def mean_noise(self, t: Value) -> Value:
+        """The amplitude of the white noise on the mean state."""
+        return 0.0
+
+    def feedback(self, k: Modes, v: Value) -> Value:
+        """What mode k adds to the drift of the mean state."""
+        return 0.0
+
+    def growth(self, k: Modes, u: Value) -> Value:
+        """The coefficient of v_k in its own equation: minus the damping, plus i·frequency."""
+        return 0.0
+
+    def forcing(self, k: Modes, u: Value) -> Value:
+        """The drift of mode k that depends on no mode."""
+        return 0.0
+
+    def mode_noise(self, k: Modes) -> Value:
+        """The amplitude σ_k of the white noise on mode k, with E|dW_k|² = dt."""
+        return 0.0
+
+    def pair_feedback(self, k: Modes, l: Modes, v_k: Value, v_l: Value) -> Value:
+        """What the ordered pair (k, l), k = l included, adds to the drift of the mean state."""
+        return 0.0
+
+    def coupling(self, k: Modes, l: Modes, u: Value) -> Value:
+        """The coefficient of v_l in the equation of v_k, k = l included."""
+        return 0.0
+
+
+def overrides(model: Model, term: str) -> bool:
+    return getattr(type(model), term) is not getattr(Model, term)
+
+
+def state_names(model: Model) -> tuple[str, ...]:
+    parts = ("_re", "_im") if model.complex_modes else ("",)
+    return (*model.mean_names, *(f"v{k}{part}" for k in range(1, model.K1 + 1) for part in parts))

@@ -1,0 +1,83 @@
+"""Load a user's model file, and turn mistakes in it into short messages."""
+
+import hashlib
+import linecache
+import sys
+import sysconfig
+import traceback
+import types
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from rbmsweep._errors import InputError, suggest
+from rbmsweep._models.base import Model
+
+_LIBRARIES = (
+    str(Path(__file__).parents[1]),
+    *(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")),
+    "<frozen",
+)
+
+
+def load_model_class(path: Path, class_name: str | None = None) -> type[Model]:
+    """Run the file, and return the model that it defines."""
+    try:
+        source = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"cannot read the model file {path}: {error.strerror}") from None
+    module = types.ModuleType(f"_rbmsweep_model_{hashlib.sha256(bytes(path)).hexdigest()[:12]}")
+    module.__file__ = str(path)
+    sys.modules[module.__name__] = module
+    # As for a script, the modules beside it can be imported.
+    sys.path.insert(0, str(path.parent))
+    try:
+        with user_code(str(path)):
+            exec(compile(source, str(path), "exec"), module.__dict__)
+    finally:
+        sys.path.remove(str(path.parent))
+
+    classes = {
+        name: item
+        for name, item in vars(module).items()
+        if isinstance(item, type) and issubclass(item, Model) and item.__module__ == module.__name__
+    }
+    if class_name is not None:
+        if class_name not in classes:
+            raise InputError(f"{path} has no model {class_name!r}. {suggest(class_name, classes)}")
+        return classes[class_name]
+    if not classes:
+        raise InputError(f"{path} defines no subclass of rbmsweep.Model")
+    if len(classes) > 1:
+        raise InputError(
+            f"{path} defines several models ({', '.join(classes)}): "
+            f'choose one with model = "{next(iter(classes))}"'
+        )
+    return next(iter(classes.values()))
+
+
+@contextmanager
+def user_code(fallback: str) -> Iterator[None]:
+    """Report an exception at the user's own line, or at `fallback` if it has none."""
+    try:
+        yield
+    except SyntaxError as error:
+        raise InputError(_quote(error.filename or fallback, error.lineno, error.msg)) from error
+    except (Exception, SystemExit) as error:
+        cause = f"{type(error).__name__}: {error}".splitlines()[0]
+        for frame in reversed(traceback.extract_tb(error.__traceback__)):
+            if not frame.filename.startswith(_LIBRARIES):
+                raise InputError(_quote(frame.filename, frame.lineno, cause)) from error
+        raise InputError(f"{fallback}: {cause}") from error
+
+
+def locate(model: Model, term: str) -> str:
+    """Where a term of the model is written."""
+    code = getattr(getattr(model, term), "__code__", None)
+    return f"{code.co_filename}, line {code.co_firstlineno}, {term}()" if code else term
+
+
+def _quote(file: str, line: int | None, cause: str) -> str:
+    linecache.checkcache(file)
+    text = linecache.getline(file, line or 0).strip()
+    return f"{file}, line {line}: {cause}" + (f"\n    {text}" if text else "")

@@ -1,0 +1,99 @@
+"""Loads and stores of the code that is being written."""
+
+import dataclasses
+from collections.abc import Sequence
+from types import SimpleNamespace
+from typing import Any
+
+from llvmlite import ir
+
+from rbmsweep._simulation.compiled.values import F32, F64, I32, I64, Operand, Value
+from rbmsweep._simulation.job import LANES, Float32s, Float64s, Int32s, Int64s
+from rbmsweep._simulation.program import QUAD
+
+_ELEMENTS = {Float32s: F32, Float64s: F64, Int32s: I32, Int64s: I64}
+
+
+class Pointer:
+    """A place in an array. A row is LANES consecutive elements."""
+
+    def __init__(self, builder: ir.IRBuilder, raw: Any, element: Any) -> None:
+        self._builder, self._raw, self._element = builder, raw, element
+
+    def __add__(self, offset: Operand) -> "Pointer":
+        index = offset.to(I64).raw if isinstance(offset, Value) else I64(offset)
+        raw = self._builder.gep(self._raw, [index], inbounds=True)
+        return Pointer(self._builder, raw, self._element)
+
+    def __getitem__(self, index: Operand) -> Value:
+        return Value(self._builder, self._builder.load((self + index)._raw))
+
+    def __setitem__(self, index: Operand, value: Value) -> None:
+        self._builder.store(value.raw, (self + index)._raw)
+
+    def at_row(self, row: Operand) -> "Pointer":
+        return self + row * LANES
+
+    def row(self) -> Value:
+        return self._vector(LANES)
+
+    def rows(self, count: int) -> list[Value]:
+        return [self.at_row(row).row() for row in range(count)]
+
+    def store(self, rows: Sequence[Value]) -> None:
+        for row, value in enumerate(rows):
+            self._builder.store(value.spread().raw, self.at_row(row)._as_vector(LANES), align=4)
+
+    def gather(self, records: "Pointer", width: int) -> list[Value]:
+        """The fields of one record for each lane, from a table of `width` fields a record."""
+        starts = [self + records[lane].to(I64) * width for lane in range(LANES)]
+        fields = []
+        for field in range(0, width, QUAD):
+            fields += _transposed([(start + field)._vector(QUAD) for start in starts])
+        return fields
+
+    def scatter(self, records: "Pointer", width: int, fields: Sequence[Value]) -> None:
+        """Write the leading fields of one record for each lane."""
+        for lane in range(LANES):
+            start = self + records[lane].to(I64) * width
+            for index, field in enumerate(fields):
+                start[index] = field.lane(lane) if field.is_vector else field
+
+    def _vector(self, length: int) -> Value:
+        return Value(self._builder, self._builder.load(self._as_vector(length), align=4))
+
+    def _as_vector(self, length: int) -> Any:
+        return self._builder.bitcast(self._raw, ir.VectorType(self._element, length).as_pointer())
+
+
+def _transposed(quads: list[Value]) -> list[Value]:
+    """Four vectors from a quad for each lane. The CPU's own gathers are several times slower."""
+
+    def joined(parts: list[Value]) -> Value:
+        if len(parts) == 1:
+            return parts[0]
+        left, right = joined(parts[: len(parts) // 2]), joined(parts[len(parts) // 2 :])
+        return left.shuffled(right, range(QUAD * len(parts)))
+
+    def mixed(a: Value, b: Value, pattern: tuple[int, ...]) -> Value:
+        return a.shuffled(b, [start + i for start in range(0, LANES, QUAD) for i in pattern])
+
+    a, b, c, d = (joined(quads[first::QUAD]) for first in range(QUAD))
+    even, odd = (0, LANES, 2, LANES + 2), (1, LANES + 1, 3, LANES + 3)
+    low, high = (0, 1, LANES, LANES + 1), (2, 3, LANES + 2, LANES + 3)
+    pairs = [(mixed(a, b, half), mixed(c, d, half)) for half in (even, odd)]
+    return [mixed(*pair, half) for half in (low, high) for pair in pairs]
+
+
+def unpack(job_class: Any, builder: ir.IRBuilder, words: Any) -> Any:
+    """A job's fields as values and pointers, from the words that `job.pack` makes of it."""
+    packed, fields = Pointer(builder, words, I64), dict[str, Any]()
+    for index, field in enumerate(dataclasses.fields(job_class)):
+        word = packed[index]
+        if field.type in (int, float):
+            fields[field.name] = word if field.type is int else word.bits_as(F64)
+        else:
+            element = _ELEMENTS[field.type]
+            address = builder.inttoptr(word.raw, element.as_pointer())
+            fields[field.name] = Pointer(builder, address, element)
+    return SimpleNamespace(**fields)

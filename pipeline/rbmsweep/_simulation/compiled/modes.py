@@ -1,0 +1,72 @@
+"""The modes that the members of a tile step: their own, or a hand dealt from the pool."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from rbmsweep._simulation.compiled.memory import Pointer
+from rbmsweep._simulation.compiled.values import I32, Value, where
+from rbmsweep._simulation.job import Design
+
+
+class OwnModes:
+    """Modes first, first + 1, …, the same in every lane."""
+
+    def __init__(self, design: Design, job: Any, rows: Pointer, first: Value, count: Value) -> None:
+        self._design, self._job, self._rows, self._first = design, job, rows, first
+        self.count = count
+
+    def place(self, index: Value) -> Pointer:
+        return self._rows.at_row((self._first + index) * self._design.programs.mode_size)
+
+    def v(self, index: Value) -> list[Value]:
+        return self.place(index).rows(self._design.programs.mode_size)
+
+    def number(self, index: Value) -> Value:
+        """k − 1."""
+        return (self._first + index).to(I32)
+
+    def columns(self, index: Value) -> list[Value]:
+        record = self._job.table + (self._first + index) * self._design.table_width
+        return [record[column] for column in range(self._design.programs.all_columns)]
+
+    def if_present(self, index: Value, new: Sequence[Value], old: Sequence[Value]) -> list[Value]:
+        return list(new)
+
+
+class Hand:
+    """A batch, with another mode in each lane. Some lanes of a row may be empty."""
+
+    def __init__(self, design: Design, job: Any, slot: Value, position: Value) -> None:
+        self._design, self._job = design, job
+        self.count: Value = job.felt_rows
+        self._rows: Pointer = job.hand.at_row(slot * self.count * design.hand_width)
+        self._records: Pointer = job.hand_records.at_row(slot * self.count)
+        self._first_record: Value = (job.first_record + position).row()
+
+    def place(self, index: Value) -> Pointer:
+        return self._rows.at_row(index * self._design.hand_width)
+
+    def records(self, index: Value) -> Pointer:
+        return self._records.at_row(index)
+
+    def v(self, index: Value) -> list[Value]:
+        return self.place(index).rows(self._design.programs.mode_size)
+
+    def number(self, index: Value) -> Value:
+        """k − 1, or 0 in an empty lane."""
+        number = self.records(index).row() - self._first_record + self._job.K1.to(I32)
+        return where(self._is_present(index), number, 0)
+
+    def columns(self, index: Value) -> list[Value]:
+        design = self._design
+        skipped = design.pool_width if design.family == "lazy" else design.programs.mode_size
+        return self.place(index).rows(design.hand_width)[skipped:]
+
+    def if_present(self, index: Value, new: Sequence[Value], old: Sequence[Value]) -> list[Value]:
+        return [where(self._is_present(index), a, b) for a, b in zip(new, old, strict=True)]
+
+    def _is_present(self, index: Value) -> Value:
+        return self.records(index).row() < (self._job.pool_records - 1).to(I32)
+
+
+Modes = OwnModes | Hand

@@ -1,0 +1,84 @@
+"""Shuffle a unit's modes, deal them to its members, and put them back."""
+
+from typing import Any
+
+from rbmsweep._simulation.compiled.memory import Pointer
+from rbmsweep._simulation.compiled.modes import Hand
+from rbmsweep._simulation.compiled.random import generator
+from rbmsweep._simulation.compiled.tile import Tile
+from rbmsweep._simulation.compiled.values import F64, Value, larger, loop, when
+from rbmsweep._simulation.job import LANES, Design
+
+
+class Pool:
+    """The batched modes of one unit."""
+
+    def __init__(self, design: Design, job: Any, unit: Value) -> None:
+        self._design, self._job = design, job
+        self._row_length: Value = job.unit_tiles * LANES
+        self._records: Pointer = job.pool + unit * job.pool_records * design.pool_width
+        self._seated: Pointer = job.seated + unit * job.seat_rows * self._row_length
+        self._shuffled_rows: Value = job.felt_rows + job.hands_out
+
+    def pick(self, tile: Tile) -> None:
+        """Each member draws, for each of its seats, the peer to swap with."""
+        job = self._job
+        with generator(tile.batched_stream) as stream:
+            for row in loop(0, self._shuffled_rows):
+                seat = row * self._row_length + tile.position
+                offset = stream.below((job.later_peers + seat).row())
+                (job.picks + seat).store([(job.first_peer + seat).row() + offset])
+
+    def swap(self, tiles: Value) -> None:
+        """Fisher and Yates's shuffle, with the groups interleaved."""
+        job, seated = self._job, self._seated
+        for row in loop(0, self._shuffled_rows):
+            start = row * self._row_length
+            for seat in loop(start, start + tiles * LANES):
+                peer = job.peers[job.picks[seat]]
+                seated[seat], seated[peer] = seated[peer], seated[seat]
+
+    def deal(self, tile: Tile) -> None:
+        job, design, hand = self._job, self._design, _hand(tile)
+        # With `hands_out`, an extra row of seats says whose column each member gets.
+        columns = self._seated + job.felt_rows * self._row_length + tile.position
+        for row in loop(0, hand.count):
+            seats, records = self._seated + row * self._row_length, hand.records(row)
+            own = seats + tile.position
+            with when(job.hands_out.equals(0)):
+                records.store([own.row()])
+            with when(job.hands_out.equals(1)):
+                for lane in range(LANES):
+                    records[lane] = seats[columns[lane]]
+        for row in loop(0, hand.count):
+            fields = self._records.gather(hand.records(row), design.pool_width)
+            if design.family == "lazy":
+                job.indices.store([hand.number(row)])
+                fields += job.table.gather(job.indices, design.table_width)
+            hand.place(row).store(fields[: design.hand_width])
+
+    def catch_up(self, tile: Tile, now: Value) -> None:
+        """One exact step over each mode's idle time, at the member's average u of that time."""
+        programs, hand = self._design.programs, _hand(tile)
+        tile.draw_for_batch()
+        integral = tile.integral.rows(programs.mean_size)
+        for row in loop(0, hand.count):
+            idle = hand.place(row).at_row(programs.mode_size)
+            last_step, *last_integral = idle.rows(1 + programs.mean_size)
+            steps = now.to(F64) - last_step
+            u = [(a - b) / larger(steps, 1.0) for a, b in zip(integral, last_integral, strict=True)]
+            normal = tile.mode_normals(tile.batched_normals, row)
+            inputs = {"v": hand.v(row), "u": u, "normal": normal, "steps": [steps]}
+            hand.place(row).store(tile.run(programs.catch_up, columns=hand.columns(row), **inputs))
+
+    def collect(self, tile: Tile, now: Value) -> None:
+        design, hand = self._design, _hand(tile)
+        is_lazy = design.family == "lazy"
+        stamp = [now.to(F64), *tile.integral.rows(design.programs.mean_size)] if is_lazy else []
+        for row in loop(0, hand.count):
+            self._records.scatter(hand.records(row), design.pool_width, [*hand.v(row), *stamp])
+
+
+def _hand(tile: Tile) -> Hand:
+    assert isinstance(tile.batch, Hand)
+    return tile.batch

@@ -1,0 +1,188 @@
+"""The phases of one time step, for the members of one tile."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+from rbmsweep._simulation.compiled.functions import evaluate
+from rbmsweep._simulation.compiled.memory import Pointer
+from rbmsweep._simulation.compiled.modes import Hand, Modes, OwnModes
+from rbmsweep._simulation.compiled.random import fill_normals
+from rbmsweep._simulation.compiled.values import (
+    F64,
+    I32,
+    Value,
+    Variables,
+    in_all_lanes,
+    larger,
+    loop,
+    multiply_add,
+    when,
+    where,
+)
+from rbmsweep._simulation.job import BLOCK, LANES, Design
+
+
+class Tile:
+    def __init__(
+        self, design: Design, job: Any, constants: Sequence[Value], unit_start: Value, place: Value
+    ) -> None:
+        """`place` counts the tiles of the unit that starts at tile `unit_start`."""
+        self.design, self.job, self.programs = design, job, design.programs
+        self.run = partial(evaluate, constants=constants)
+        self.index, self.position, slot = unit_start + place, place * LANES, place % BLOCK
+        self.zero = job.dt.constant(0.0).spread()
+        size, mode_size = self.programs.mean_size, self.programs.mode_size
+
+        self.state: Pointer = job.state.at_row(self.index * job.state_rows)
+        self.integral = self.state.at_row(job.state_rows - size)
+        self.batched_stream: Pointer = job.batched_streams.at_row(self.index * 4)
+        self._force: Pointer = job.forces.at_row(slot * size)
+        self._normals: Pointer = job.normals.at_row(slot * job.normal_rows)
+        self._resolved_draws = job.K1 * mode_size + design.mean_normals
+        self.batched_normals = self._normals.at_row((self._resolved_draws + 1) & -2)
+
+        own = partial(OwnModes, design, job, self.state.at_row(size))
+        self.resolved = own(job.K1 * 0, job.K1)
+        is_full = design.family == "full"
+        self.batch = own(job.K1, job.felt_rows) if is_full else Hand(design, job, slot, self.position)
+
+    def u(self) -> list[Value]:
+        return self.state.rows(self.programs.mean_size)
+
+    def draw(self) -> None:
+        stream = self.job.resolved_streams.at_row(self.index * 4)
+        fill_normals(stream, self._normals, self._resolved_draws)
+        self.draw_for_batch()
+
+    def draw_for_batch(self) -> None:
+        rows = self.batch.count * self.programs.mode_size
+        fill_normals(self.batched_stream, self.batched_normals, rows)
+
+    def mode_normals(self, normals: Pointer, index: Value) -> list[Value]:
+        size = self.programs.mode_size
+        return [normal.to(F64) for normal in normals.at_row(index * size).rows(size)]
+
+    def step_mean(self, step: Value, half: int) -> None:
+        size = self.programs.mean_size
+        normals = self._normals.rows(self.design.mean_normals)[half * size :]
+        t = (step.to(F64) + half / 2) * self.job.dt
+        inputs = {"force": self._force.rows(size), "normal": [x.to(F64) for x in normals]}
+        self.state.store(self.run(self.programs.half_step, u=self.u(), t=[t], **inputs))
+
+    def step_modes(self) -> None:
+        """A whole step of the modes, and the force that they then exert."""
+        u = self.u()
+        if self.design.family == "lazy":
+            self.integral.store([a + b for a, b in zip(self.integral.rows(len(u)), u, strict=True)])
+        self._couple(u, backwards=False)
+        resolved, batched = (Variables([self.zero] * len(u)) for _ in range(2))
+        self._step(self.resolved, self._normals.at_row(self.design.mean_normals), u, resolved)
+        if isinstance(self.batch, Hand):
+            self._step(self.batch, self.batched_normals, u, batched)
+        else:
+            self._sweep(u, batched)
+        self._couple(u, backwards=True)
+        if self.programs.coupling:
+            self.measure_force()
+        else:
+            self._store_force(resolved, batched)
+
+    def measure_force(self) -> None:
+        forces = [Variables([self.zero] * self.programs.mean_size) for _ in range(2)]
+        for modes, force in zip((self.resolved, self.batch), forces, strict=True):
+            for index in loop(0, modes.count):
+                self._feed_back(modes, index, modes.v(index), modes.columns(index), force)
+        self._store_force(*forces)
+
+    def _step(self, modes: Modes, normals: Pointer, u: list[Value], force: Variables) -> None:
+        unstable = self.job.unstable.at_row(self.index)
+        for index in loop(0, modes.count):
+            columns, normal = modes.columns(index), self.mode_normals(normals, index)
+            inputs = {"v": modes.v(index), "u": u, "normal": normal}
+            *v, growth = self.run(self.programs.step, columns=columns, **inputs)
+            self._feed_back(modes, index, v, columns, force)
+            if isinstance(modes, Hand):
+                seen = unstable.row()
+                highest = where(growth > 0.0, larger(modes.number(index) + 1, seen), seen)
+                unstable.store(modes.if_present(index, [highest], [seen]))
+            modes.place(index).store(v)
+
+    def _sweep(self, u: list[Value], force: Variables) -> None:
+        """`_step` for modes in order, by the shortcuts that hold in each lane."""
+        modes = self.batch
+        guard, *first_rotor = self.run(self.programs.sweep_start, u=u)
+        may_sweep = guard > 0.0
+        all_may = in_all_lanes(may_sweep)
+        for is_usual in True, False:
+            with when(all_may.equals(is_usual)):
+                rotor = Variables(first_rotor)
+                for index in loop(0, modes.count):
+                    columns = modes.columns(index)
+                    normal = self.mode_normals(self.batched_normals, index)
+                    run = partial(self.run, columns=columns, v=modes.v(index), u=u, normal=normal)
+                    *v, re, im = run(self.programs.sweep, rotor=rotor.get())
+                    rotor.set([re, im])
+                    if not is_usual:
+                        plain = run(self.programs.step)[:-1]
+                        v = [where(may_sweep, a, b) for a, b in zip(v, plain, strict=True)]
+                    self._feed_back(modes, index, v, columns, force)
+                    modes.place(index).store(v)
+
+    def _feed_back(
+        self, modes: Modes, index: Value, v: list[Value], columns: list[Value], force: Variables
+    ) -> None:
+        before = force.get()
+        after = self.run(self.programs.feedback, columns=columns, force=before, v=v)
+        force.set(modes.if_present(index, after, before))
+
+    def _store_force(self, resolved: Variables, batched: Variables) -> None:
+        weight = self._weight(self.job.weights)
+        if self.programs.pair_feedback:
+            for modes, force in (self.resolved, resolved), (self.batch, batched):
+                for index in loop(0, modes.count):
+                    pairs = zip(force.get(), self._sum_pairs(modes, index), strict=True)
+                    force.set(modes.if_present(index, [a + b for a, b in pairs], force.get()))
+        parts = zip(resolved.get(), batched.get(), strict=True)
+        self._force.store([multiply_add(b, weight, a * self.job.resolved_weight) for a, b in parts])
+
+    def _couple(self, u: list[Value], backwards: bool) -> None:
+        """Half a step of each mode with the others frozen. Out and back is symmetric."""
+        if not self.programs.coupling:
+            return
+        for modes in (self.batch, self.resolved) if backwards else (self.resolved, self.batch):
+            for count in loop(0, modes.count):
+                index = modes.count - 1 - count if backwards else count
+                terms = zip(self._sum_pairs(modes, index, u), modes.v(index), strict=True)
+                modes.place(index).store([multiply_add(a, self.job.dt / 2, v) for a, v in terms])
+
+    def _sum_pairs(self, modes: Modes, index: Value, u: list[Value] | None = None) -> list[Value]:
+        """Over this mode's partners: the coupling, given u, or else the pair feedback."""
+        programs, job = self.programs, self.job
+        program = programs.coupling if u else programs.pair_feedback
+        size = programs.mode_size if u else programs.mean_size
+        v, first_pair = modes.v(index), modes.number(index) * job.K.to(I32)
+        sums = []
+        for others in self.resolved, self.batch:
+            total = Variables([self.zero] * size)
+            spans = [(0, index), (index + 1, others.count)] if others is modes else [(0, others.count)]
+            for start, stop in spans:
+                for other in loop(start, stop):
+                    columns = self._pair_columns(first_pair + others.number(other))
+                    before = total.get()
+                    inputs = {"u": u or [], "v": v, "w": others.v(other)}
+                    after = self.run(program, columns=columns, total=before, force=before, **inputs)
+                    total.set(others.if_present(other, after, before))
+            sums.append(total.get())
+        weight = self._weight(job.weights if modes is self.resolved else job.partner_weights)
+        return [multiply_add(b, weight, a) for a, b in zip(*sums, strict=True)]
+
+    def _pair_columns(self, pair: Value) -> list[Value]:
+        table, width = self.job.pair_table, self.design.pair_width
+        if not pair.is_vector:
+            return [(table + pair * width)[column] for column in range(width)]
+        self.job.indices.store([pair])
+        return table.gather(self.job.indices, width)
+
+    def _weight(self, weights: Pointer) -> Value:
+        return (weights + self.position).row()

@@ -1,0 +1,216 @@
+"""Trace a model into equations: checked, identified, and free of the user's code."""
+
+import hashlib
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rbmsweep._errors import InputError
+from rbmsweep._models.base import Model, overrides, state_names
+from rbmsweep._models.loading import locate, user_code
+from rbmsweep._simulation.algebra import Sum, unknown
+from rbmsweep._simulation.program import Table, flatten
+from rbmsweep._simulation.symbols import Symbol, lift, symbol
+
+MAX_MODES = 1_000_000
+MAX_DENSE_MODES = 4_000
+MAX_MEAN_COMPONENTS = 64
+
+
+def vector(name: str, size: int) -> list[Symbol]:
+    return [Symbol(unknown(f"{name}{index}")) for index in range(size)]
+
+
+class Equations:
+    """A model's terms as expressions in the inputs u, t, v (mode k) and w (mode l)."""
+
+    def __init__(self, model: Model) -> None:
+        _check_sizes(model)
+        self.model = model
+        self.size = len(model.mean_names)
+        self.u, self.t = vector("u", self.size), symbol("t")
+        self.v, self.w = symbol("v", model.complex_modes), symbol("w", model.complex_modes)
+        k, u = np.arange(1, model.K + 1), self._mean_argument(self.u)
+
+        self.feedback = self._mean_term("feedback", k, self.v)
+        self.growth = self._mode_term("growth", k, u)
+        self.forcing = self._mode_term("forcing", k, u)
+        self.mode_noise = self._mode_term("mode_noise", k)
+        self.pair_feedback = self._mean_term("pair_feedback", k[:, None], k[None], self.v, self.w)
+        self.coupling = self._mode_term("coupling", k[:, None], k[None], u)
+        # The diagonal involves one mode only, so it is weighted and stepped as such.
+        diagonal = self._mean_term("pair_feedback", k, k, self.v, self.v)
+        self.feedback = [a + b for a, b in zip(self.feedback, diagonal, strict=True)]
+        self.growth += self._mode_term("coupling", k, k, u)
+
+    @property
+    def is_dense(self) -> bool:
+        return not all(term.is_zero for term in (self.coupling, *self.pair_feedback))
+
+    def mean_drift(self, u: Sequence[Symbol], t: Symbol) -> list[Symbol]:
+        return self._mean_term("mean_drift", self._mean_argument(u), t)
+
+    def mean_noise(self, t: Symbol) -> list[Symbol]:
+        return self._mean_term("mean_noise", t)
+
+    def energies(self) -> NDArray[np.float64]:
+        """σ_k²/(2d_k), with the damping d_k that is left when the terms in u are dropped."""
+        with np.errstate(all="ignore"):
+            variance = self.mode_noise.re.constant**2 + self.mode_noise.im.constant**2
+            energy = np.divide(variance, -2 * self.growth.re.constant)
+        return np.broadcast_to(energy, self.model.K)
+
+    def digest(self) -> str:
+        """Changes with any formula or number in the equations, but not with a comment or name."""
+        K = self.model.K
+        mean = [*self.mean_drift(self.u, self.t), *self.mean_noise(self.t)]
+        single = [*mean, *self.feedback, self.growth, self.forcing, self.mode_noise]
+        digest = hashlib.sha256()
+        for terms, shape in (single, (K,)), ([*self.pair_feedback, self.coupling], (K, K)):
+            constants: list[float] = []
+            table = Table(shape)
+            program = flatten((part for x in terms for part in (x.re, x.im)), constants, table)
+            digest.update(repr((program.instructions, program.outputs)).encode())
+            for numbers in (np.array(constants), *table.columns):
+                digest.update(_rounded(numbers))
+        return digest.hexdigest()[:20]
+
+    def _mean_argument(self, u: Sequence[Symbol]) -> Any:
+        if self.size == 1:
+            return u[0]
+        array = np.empty(self.size, dtype=object)
+        for index, component in enumerate(u):
+            array[index] = component
+        return array
+
+    def _mean_term(self, term: str, *arguments: Any) -> list[Symbol]:
+        def components(value: Any) -> list[Any]:
+            per_mode = "feedback" in term
+            is_vector = isinstance(value, np.ndarray) and (value.dtype == object or not per_mode)
+            if isinstance(value, tuple | list) or (is_vector and value.ndim):
+                return list(value)
+            shared = term == "mean_noise" or lift(value).is_zero
+            return [value] * (self.size if shared else 1)
+
+        values = self._call(term, arguments, components)
+        if len(values) != self.size:
+            problem = f"returns {len(values)} values, but mean_names has {self.size}"
+            raise InputError(f"{locate(self.model, term)}: {problem}")
+        if not all(value.im.is_zero for value in values):
+            raise InputError(f"{locate(self.model, term)}: the mean state is real, so take .real")
+        return values
+
+    def _mode_term(self, term: str, *arguments: Any) -> Symbol:
+        [value] = self._call(term, arguments, lambda value: [value])
+        if not (value.im.is_zero or self.model.complex_modes):
+            raise InputError(f"{locate(self.model, term)}: is complex, so set complex_modes = True")
+        return value
+
+    def _call(
+        self, term: str, arguments: tuple[Any, ...], split: Callable[[Any], list[Any]]
+    ) -> list[Symbol]:
+        indices = [a for a in arguments if isinstance(a, np.ndarray) and a.dtype != object]
+        shape = np.broadcast_shapes(*(index.shape for index in indices))
+        # Copies, in case the model changes them in place.
+        arguments = tuple(a.copy() if isinstance(a, np.ndarray) else a for a in arguments)
+        with user_code(locate(self.model, term)), np.errstate(all="ignore"):
+            result = getattr(self.model, term)(*arguments)
+            if result is None:
+                raise TypeError("nothing is returned")
+            values = [lift(value) for value in split(result)]
+            for value in values:
+                _check_numbers(value.re, shape, set())
+                _check_numbers(value.im, shape, set())
+        return values
+
+
+@dataclass(frozen=True)
+class ModelFacts:
+    """What planning, storing and reducing need to know of a model, without its code."""
+
+    name: str
+    parameters: dict[str, Any]
+    digest: str
+    states: tuple[str, ...]
+    mean_size: int
+    complex_modes: bool
+    is_dense: bool
+    has_energies: bool
+    is_built_in: bool
+
+    @property
+    def batched_modes(self) -> int:
+        return int(self.parameters["K"] - self.parameters["K1"])
+
+
+def describe(model: Model) -> ModelFacts:
+    equations = Equations(model)
+    digest = equations.digest()
+    if digest != Equations(model).digest():
+        raise InputError(
+            f"{type(model).__name__} gives other equations each time: "
+            "draw its random coefficients from a generator with a fixed seed"
+        )
+    energies = equations.energies()[model.K1 :]
+    return ModelFacts(
+        name=type(model).__name__.lower(),
+        parameters=model.model_dump(),
+        digest=digest,
+        states=state_names(model),
+        mean_size=equations.size,
+        complex_modes=model.complex_modes,
+        is_dense=equations.is_dense,
+        has_energies=bool((np.isfinite(energies) & (energies > 0)).all()),
+        is_built_in=type(model).__module__.startswith("rbmsweep."),
+    )
+
+
+def _check_sizes(model: Model) -> None:
+    is_dense = overrides(model, "coupling") or overrides(model, "pair_feedback")
+    limit = MAX_DENSE_MODES if is_dense else MAX_MODES
+    if not 1 <= model.K <= limit:
+        raise InputError(f"K must be from 1 to {limit:,}, not {model.K}")
+    if not 0 <= model.K1 <= model.K:
+        raise InputError(f"K1 must be from 0 to K = {model.K}, not {model.K1}")
+    if model.initial_std < 0:
+        raise InputError(f"initial_std must be 0 or more, not {model.initial_std}")
+    names = model.mean_names
+    is_valid = isinstance(names, tuple | list) and all(isinstance(name, str) for name in names)
+    states = state_names(model) if is_valid else ()
+    if not (is_valid and 0 < len(names) <= MAX_MEAN_COMPONENTS and len(set(states)) == len(states)):
+        raise InputError(
+            f"mean_names must be a tuple of 1 to {MAX_MEAN_COMPONENTS} different names, "
+            f'such as ("u",) or ("x", "y"), not {names!r}'
+        )
+    for name, value in model:
+        if not isinstance(value, int | float | str):
+            raise InputError(
+                f"the parameter {name} must be a number or a text, not {type(value).__name__}: "
+                "compute arrays in a method"
+            )
+
+
+def _check_numbers(expression: Sum, shape: tuple[int, ...], seen: set[Sum]) -> None:
+    if expression in seen:
+        return
+    seen.add(expression)
+    for coefficient in (expression.constant, *expression.terms.values()):
+        own = np.shape(coefficient)
+        if len(own) > len(shape) or any(
+            n not in (1, m) for n, m in zip(own[::-1], shape[::-1], strict=False)
+        ):
+            raise ValueError(f"the result has shape {own}, but should have {shape}")
+        if not np.isfinite(coefficient).all():
+            raise ValueError("the result is infinite or NaN for some mode or parameter")
+    for atom in expression.terms:
+        for argument in atom.arguments:
+            _check_numbers(argument, shape, seen)
+
+
+def _rounded(numbers: NDArray[np.float64]) -> bytes:
+    """Ten digits of each: NumPy's exp and pow differ in the last bit from machine to machine."""
+    bits = (numbers + 0.0).view(np.uint64)
+    return ((bits + np.uint64(1 << 19)) >> np.uint64(20)).astype("<u8").tobytes()

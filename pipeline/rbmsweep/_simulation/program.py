@@ -1,0 +1,105 @@
+"""Flatten expressions into instructions, and move their numbers out into arrays.
+
+A program holds no parameter value, so one compiled kernel serves a whole sweep of parameters.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rbmsweep._simulation.algebra import Atom, Coefficient, Sum
+
+# The kernel fetches records so many fields at a time, so their widths are multiples of it.
+QUAD = 4
+
+# An operation, and its operands: earlier instructions, or an index for "constant" and "column".
+Instruction: TypeAlias = tuple[str, tuple[int, ...]]
+
+
+@dataclass(frozen=True)
+class Program:
+    instructions: tuple[Instruction, ...]
+    outputs: tuple[int, ...]
+
+
+class Table:
+    """Collects the coefficients that differ from mode to mode, or from pair to pair."""
+
+    def __init__(self, shape: tuple[int, ...]) -> None:
+        self._shape = shape
+        self.columns: list[NDArray[np.float64]] = []
+
+    def place(self, coefficient: NDArray[np.float64]) -> tuple[int, bool]:
+        """The coefficient's column, and whether that holds its negative."""
+        values = np.broadcast_to(coefficient, self._shape).ravel()
+        for index, column in enumerate(self.columns):
+            for negated in (False, True):
+                if np.array_equal(-values if negated else values, column):
+                    return index, negated
+        self.columns.append(values)
+        return len(self.columns) - 1, False
+
+    def rows(self) -> NDArray[np.float64]:
+        rows = np.zeros((int(np.prod(self._shape)), -(-len(self.columns) // QUAD) * QUAD))
+        for index, column in enumerate(self.columns):
+            rows[:, index] = column
+        return rows
+
+
+def flatten(outputs: Iterable[Sum], constants: list[float], table: Table) -> Program:
+    """The program for `outputs`. Its numbers are appended to `constants` and `table`."""
+    writer = _Writer(constants, table)
+    results = tuple(writer.sum(output) for output in list(outputs))
+    return Program(tuple(writer.instructions), results)
+
+
+class _Writer:
+    def __init__(self, constants: list[float], table: Table) -> None:
+        self._constants, self._table = constants, table
+        self.instructions: dict[Instruction, int] = {}
+        self._done: dict[Sum | Atom, int] = {}
+
+    def sum(self, expression: Sum) -> int:
+        if expression in self._done:
+            return self._done[expression]
+        has_constant = not expression.terms or np.any(expression.constant)
+        total = self._coefficient(expression.constant) if has_constant else None
+        for atom, coefficient in expression.terms.items():
+            *factors, last = self._factors(atom, coefficient)
+            if len(factors) == 2:
+                factors = [self._emit("multiply", *factors)]
+            if total is None:
+                total = self._emit("multiply", *factors, last) if factors else last
+            else:
+                total = self._emit("multiply_add" if factors else "add", *factors, last, total)
+        assert total is not None
+        self._done[expression] = total
+        return total
+
+    def _factors(self, atom: Atom, coefficient: Coefficient) -> list[int]:
+        is_product = atom.name == "multiply"
+        factors = [self.sum(a) for a in atom.arguments] if is_product else [self._atom(atom)]
+        if isinstance(coefficient, float) and abs(coefficient) == 1:
+            if coefficient < 0:
+                factors[0] = self._emit("negative", factors[0])
+            return factors
+        return [self._coefficient(coefficient), *factors]
+
+    def _atom(self, atom: Atom) -> int:
+        if atom not in self._done:
+            self._done[atom] = self._emit(atom.name, *map(self.sum, atom.arguments))
+        return self._done[atom]
+
+    def _coefficient(self, coefficient: Coefficient) -> int:
+        if isinstance(coefficient, float):
+            self._constants.append(coefficient)
+            return self._emit("constant", len(self._constants) - 1)
+        index, negated = self._table.place(coefficient)
+        column = self._emit("column", index)
+        return self._emit("negative", column) if negated else column
+
+    def _emit(self, operation: str, *operands: int) -> int:
+        return self.instructions.setdefault((operation, operands), len(self.instructions))

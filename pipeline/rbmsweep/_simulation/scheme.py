@@ -1,0 +1,210 @@
+"""The time step, written on symbols and flattened into programs for the kernel.
+
+One step is a symmetric splitting: half a Heun step of the mean state with the modes frozen, the
+exact linear step of each mode with the mean state frozen, and the other half.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import exprel
+
+from rbmsweep._models.base import Model
+from rbmsweep._simulation.algebra import Sum, apply, known
+from rbmsweep._simulation.equations import Equations, vector
+from rbmsweep._simulation.program import Program, Table, flatten
+from rbmsweep._simulation.symbols import Symbol, lift, squared_modulus, symbol
+
+# Part of every run's identity. Raise it with any change that alters the bits of a run.
+SCHEME_VERSION = 1
+
+# While the member's part of growth·dt is smaller than this, a cubic gives the size of the
+# noise to float32's precision, which is that of the normals.
+_CUBIC_RANGE = 1 / 16
+
+
+@dataclass(frozen=True)
+class Programs:
+    """All that the kernel is compiled for. The names in brackets are each program's inputs."""
+
+    mean_size: int
+    mode_size: int
+    mean_is_noisy: bool
+    constant_count: int
+    step_columns: int  # the leading columns of the table, which `step` and `feedback` read
+    catch_up_columns: int
+    all_columns: int
+    pair_columns: int
+    half_step: Program  # [u, force, t, normal] -> u
+    step: Program  # [v, u, normal] -> v, Re growth·dt
+    feedback: Program  # [force, v] -> force
+    catch_up: Program  # [v, u, normal, steps] -> v
+    sweep_start: Program  # [u] -> whether the sweep may be used, rotor
+    sweep: Program  # [v, u, normal, rotor] -> v, rotor: `step`, for modes taken in order
+    pair_feedback: Program | None  # [force, v, w] -> force
+    coupling: Program | None  # [total, u, w] -> total
+
+
+@dataclass(frozen=True)
+class Scheme:
+    """A model at one dt. Plain data, so it reaches a worker without the model's file."""
+
+    programs: Programs
+    dt: float
+    K1: int
+    initial_std: float
+    constants: NDArray[np.float64]
+    table: NDArray[np.float64]  # (K, columns)
+    pair_table: NDArray[np.float64]  # (K·K, columns) if the model is dense
+    energies: NDArray[np.float64]
+
+    @property
+    def K(self) -> int:
+        return len(self.table)
+
+
+def discretise(model: Model, dt: float) -> Scheme:
+    with np.errstate(all="ignore"):
+        return _discretise(Equations(model), dt)
+
+
+def _discretise(equations: Equations, dt: float) -> Scheme:
+    model, v = equations.model, equations.v
+    is_complex = model.complex_modes
+    constants: list[float] = []
+    table, pairs = Table((model.K,)), Table((model.K, model.K) if equations.is_dense else (0,))
+
+    def mode(value: Symbol) -> list[Sum]:
+        return [value.re, value.im] if is_complex else [value.re]
+
+    def added_to_force(terms: Iterable[Symbol]) -> list[Sum]:
+        return [(a + b).re for a, b in zip(vector("force", equations.size), terms, strict=True)]
+
+    z, kick = equations.growth * dt, equations.forcing * dt
+    sigma = equations.mode_noise * np.sqrt(dt / (2 if is_complex else 1))
+    normal = symbol("normal", is_complex)
+    decay = _factored_exp(z.re)
+    exact_noise = sigma * _damped_noise(z.re, decay, normal)
+
+    half_step = flatten(_heun_half_step(equations, dt / 2), constants, table)
+    stepped = _linear_step(v, z, decay * np.exp(1j * z.imag), kick) + exact_noise
+    step = flatten([*mode(stepped), z.re], constants, table)
+    feedback = flatten(added_to_force(equations.feedback), constants, table)
+    step_columns = len(table.columns)
+
+    steps = symbol("steps")
+    long_z, long_decay = z * steps, np.exp(z.real * steps)
+    caught_up = _linear_step(v, long_z, long_decay * np.exp(1j * long_z.imag), kick * steps)
+    caught_up += sigma * np.sqrt(steps) * _damped_noise(long_z.re, long_decay, normal)
+    catch_up = flatten(mode(caught_up), constants, table)
+    catch_up_columns = len(table.columns)
+
+    may_sweep, noise = _cubic_noise(z.re, sigma, normal) or (lift(1.0), exact_noise)
+    first_rotor, rotation, next_rotor = _rotor(z.im, model.K1)
+    swept = _linear_step(v, z, decay * rotation, kick) + noise
+    sweep_start = flatten([may_sweep.re, first_rotor.re, first_rotor.im], constants, table)
+    sweep = flatten([*mode(swept), next_rotor.re, next_rotor.im], constants, table)
+
+    pair_feedback = coupling = None
+    if not all(term.is_zero for term in equations.pair_feedback):
+        pair_feedback = flatten(added_to_force(equations.pair_feedback), constants, pairs)
+    if not equations.coupling.is_zero:
+        total = symbol("total", is_complex) + equations.coupling * equations.w
+        coupling = flatten(mode(total), constants, pairs)
+
+    programs = Programs(
+        mean_size=equations.size,
+        mode_size=len(mode(v)),
+        mean_is_noisy=not all(term.is_zero for term in equations.mean_noise(equations.t)),
+        constant_count=len(constants),
+        step_columns=step_columns,
+        catch_up_columns=catch_up_columns,
+        all_columns=len(table.columns),
+        pair_columns=len(pairs.columns),
+        half_step=half_step,
+        step=step,
+        feedback=feedback,
+        catch_up=catch_up,
+        sweep_start=sweep_start,
+        sweep=sweep,
+        pair_feedback=pair_feedback,
+        coupling=coupling,
+    )
+    arrays = np.array(constants), table.rows(), pairs.rows(), np.array(equations.energies())
+    return Scheme(programs, dt, model.K1, model.initial_std, *arrays)
+
+
+def _heun_half_step(equations: Equations, h: float) -> list[Sum]:
+    u, t, size = equations.u, equations.t, equations.size
+    force, normal = vector("force", size), vector("normal", size)
+    noise, early = equations.mean_noise(t + h / 2), equations.mean_drift(u, t)
+    base = [u[i] + h * force[i] + np.sqrt(h) * noise[i] * normal[i] for i in range(size)]
+    late = equations.mean_drift([base[i] + h * early[i] for i in range(size)], t + h)
+    return [(base[i] + h / 2 * (early[i] + late[i])).re for i in range(size)]
+
+
+def _factored_exp(z: Sum) -> Symbol:
+    """exp(z) as a table times a factor, which is often one for all the modes of a member."""
+    table = np.exp(z.constant)
+    # Smaller values change nothing, and their squares would be slow subnormal float32s.
+    return np.where(table < 1e-18, 0.0, table) * Symbol(apply("exp", z.varying))
+
+
+def _linear_step(v: Symbol, z: Symbol, factor: Symbol, kick: Symbol) -> Symbol:
+    """exp(z)·v + kick·(exp(z) − 1)/z, given factor = exp(z)."""
+    if kick.is_zero:
+        return factor * v
+    if not z.re.terms and np.all(np.abs(z.re.constant) > 1e-5):
+        offset = kick / z
+        return factor * (v + offset) - offset
+    ratio = np.where(squared_modulus(z) < 1e-10, 1 + z / 2, (factor - 1) / z)
+    return factor * v + ratio * kick
+
+
+def _damped_noise(z: Sum, decay: Symbol, normal: Symbol) -> Symbol:
+    if not z.terms:
+        return np.sqrt(exprel(2 * z.constant)) * normal
+    re, im = (
+        part if part.is_zero else apply("damped_noise", z, decay.re, part)
+        for part in (normal.re, normal.im)
+    )
+    return Symbol(re, im)
+
+
+def _cubic_noise(z: Sum, sigma: Symbol, normal: Symbol) -> tuple[Symbol, Symbol] | None:
+    """Where it holds, and the noise without its division and root, if z = z_k + x(u)."""
+    if not z.terms or z.varying.depends_on_mode:
+        return None
+    x = Symbol(z.varying)
+    # Newton's divided differences at Chebyshev nodes, expanded into powers of x.
+    nodes = _CUBIC_RANGE * np.cos(np.pi * (np.arange(4) + 0.5) / 4)
+    c = [np.sqrt(exprel(2 * (z.constant + node))) for node in nodes]
+    for order in range(1, 4):
+        for i in range(3, order - 1, -1):
+            c[i] = (c[i] - c[i - 1]) / (nodes[i] - nodes[i - order])
+    for j in range(2, -1, -1):
+        for i in range(j, 3):
+            c[i] = c[i] - nodes[j] * c[i + 1]
+    size = sigma * (c[0] + c[1] * x + c[2] * x**2 + c[3] * x**3)
+    return abs(x) < _CUBIC_RANGE, size * normal
+
+
+def _rotor(phase: Sum, K1: int) -> tuple[Symbol, Symbol, Symbol]:
+    """exp(i·phase) without a sine for each mode, if the phase's terms in u are linear in k.
+
+    Returns the rotor of the first batched mode, exp(i·phase) given the rotor, and the next rotor.
+    """
+    rotor = symbol("rotor", is_complex=True)
+    first, increment = Sum(), Sum()
+    for atom, coefficient in phase.terms.items():
+        values = np.atleast_1d(coefficient)
+        slope = (values[-1] - values[0]) / max(len(values) - 1, 1)
+        line = values[0] + slope * np.arange(len(values))
+        if atom.depends_on_mode or np.abs(values - line).max() > 1e-14 * np.abs(values).max():
+            return rotor * 0, np.exp(1j * Symbol(phase)), rotor
+        first += Sum(0.0, {atom: 1.0}) * known(values[0] + slope * K1)
+        increment += Sum(0.0, {atom: 1.0}) * known(slope)
+    rotation = np.exp(1j * phase.constant) * (rotor if phase.terms else lift(1.0))
+    return np.exp(1j * Symbol(first)), rotation, rotor * np.exp(1j * Symbol(increment))

@@ -1,0 +1,42 @@
+"""What decides a run's numbers, besides its model."""
+
+from dataclasses import dataclass
+from decimal import Decimal
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+@dataclass(frozen=True)
+class Timing:
+    """Times are counted in steps, so that no rounding can move them."""
+
+    dt: float
+    steps: int
+    save_steps: int
+
+    @property
+    def saves(self) -> int:
+        return -(-self.steps // self.save_steps) + 1
+
+    def saved_steps(self) -> NDArray[np.int64]:
+        """The start, every multiple of `save_steps`, and the end."""
+        return np.minimum(np.arange(self.saves) * self.save_steps, self.steps)
+
+    def time(self, steps: int) -> float:
+        """The number as a person would type it: 0.3, not 3 × 0.1."""
+        return float(f"{Decimal(repr(self.dt)) * int(steps):.12g}")
+
+    def times(self) -> NDArray[np.float64]:
+        return np.array([self.time(steps) for steps in self.saved_steps()])
+
+
+@dataclass(frozen=True)
+class RunSettings:
+    algorithm: str
+    members: int
+    seed: int | str  # a reference has a text, which no sweep can have
+    timing: Timing
+    p: int = 0  # these two are 0 for mc
+    tau_steps: int = 0
+    saves_all_modes: bool = False

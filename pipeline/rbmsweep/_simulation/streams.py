@@ -1,0 +1,27 @@
+"""Where each member's random numbers start.
+
+A member has two generators, which depend on the seed and its index alone. The first serves its
+mean state and resolved modes, and is used alike by every algorithm: that pairs the runs of a seed.
+The second serves the batched modes and the shuffles.
+"""
+
+import hashlib
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+def starting_states(seed: int | str, members: NDArray[np.int64]) -> NDArray[np.uint32]:
+    """xoshiro128++ states of shape (stream, word, member). A text seed is apart from all others."""
+    keys = np.frombuffer(hashlib.sha256(f"rbmsweep {seed!r}".encode()).digest(), dtype="<u8")
+    mixed = splitmix64(keys[:, None], members.astype(np.uint64))
+    words = np.stack([mixed, mixed >> np.uint64(32)], axis=1).astype(np.uint32)
+    return words.reshape(2, 4, len(members))
+
+
+def splitmix64(key: NDArray[np.uint64], index: NDArray[np.uint64]) -> NDArray[np.uint64]:
+    """Output number `index` of Steele, Lea and Flood's SplitMix64, started at `key`."""
+    z = key + (index + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15)
+    z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return z ^ (z >> np.uint64(31))
