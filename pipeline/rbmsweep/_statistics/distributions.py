@@ -1,0 +1,109 @@
+"""Histograms, tails and the Wasserstein distance, on scales that a reference sets."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rbmsweep._statistics import Floats
+
+TAIL_SIGMAS = (2, 3, 4)
+_JOINT_STATES = 6
+_QUANTILES = 2**18
+
+
+def joint_pairs(states: int) -> list[tuple[int, int]]:
+    """Ordered so that the pairs of fewer states come first."""
+    return [(i, j) for j in range(min(states, _JOINT_STATES)) for i in range(j)]
+
+
+@dataclass(frozen=True)
+class Scale:
+    """For each state: the outer edges of its histograms, and what its tails are measured from."""
+
+    low: Floats
+    high: Floats
+    mean: Floats
+    std: Floats
+
+    @classmethod
+    def around(cls, least: Floats, greatest: Floats, mean: Floats, variance: Floats) -> "Scale":
+        margin = np.where(greatest > least, (greatest - least) / 20, np.maximum(abs(least), 1) / 2)
+        return cls(least - margin, greatest + margin, mean, np.sqrt(variance))
+
+    def edges(self, bins: int) -> Floats:
+        return np.linspace(self.low, self.high, bins + 1, axis=-1)
+
+
+class Histograms:
+    """Counts of samples that are added piece by piece."""
+
+    def __init__(self, scale: Scale, bins: int, joint_bins: int) -> None:
+        self._scale, self._bins, self._joint_bins = scale, bins, joint_bins
+        states = len(scale.low)
+        self._pairs = joint_pairs(states) if joint_bins else []
+        self._total = 0
+        # The first and last bins hold what lies outside the edges.
+        self._counts = np.zeros((states, bins + 2), np.int64)
+        self._joint = np.zeros((len(self._pairs), joint_bins + 2, joint_bins + 2), np.int64)
+        self._tails = np.zeros((states, len(TAIL_SIGMAS)), np.int64)
+
+    def add(self, samples: Floats) -> None:
+        """`samples` is (time, state, member)."""
+        scale = self._scale
+        x = samples.swapaxes(0, 1).reshape(len(scale.low), -1)
+        self._total += x.shape[1]
+        fraction = (x - scale.low[:, None]) / (scale.high - scale.low)[:, None]
+        for counts, index in zip(self._counts, _bin_of(fraction, self._bins), strict=True):
+            counts += np.bincount(index, minlength=len(counts))
+        coarse = _bin_of(fraction[:_JOINT_STATES], self._joint_bins)
+        for joint, (i, j) in zip(self._joint, self._pairs, strict=True):
+            cells = np.bincount(coarse[i] * len(joint) + coarse[j], minlength=joint.size)
+            joint += cells.reshape(joint.shape)
+        distance = np.abs(x - scale.mean[:, None])
+        for column, sigmas in enumerate(TAIL_SIGMAS):
+            self._tails[:, column] += (distance > sigmas * scale.std[:, None]).sum(axis=1)
+
+    def pdf(self) -> Floats:
+        """(state, bin). With `outside`, its mass is 1."""
+        width = (self._scale.high - self._scale.low) / self._bins
+        return self._counts[:, 1:-1] / (self._total * width[:, None])
+
+    def outside(self) -> Floats:
+        """(state, side): the mass below and above the edges."""
+        return self._counts[:, [0, -1]] / self._total
+
+    def tail_probability(self) -> Floats:
+        return self._tails / self._total
+
+    def joint_pdf(self) -> Floats:
+        """(pair, x bin, y bin)"""
+        width = (self._scale.high - self._scale.low) / max(self._joint_bins, 1)
+        areas = np.array([width[i] * width[j] for i, j in self._pairs])
+        return self._joint[:, 1:-1, 1:-1] / (self._total * areas[:, None, None])
+
+
+def _bin_of(fraction: Floats, bins: int) -> NDArray[np.intp]:
+    return np.clip(fraction * bins + 1, 0, bins + 1).astype(np.intp)
+
+
+def quantiles(samples: NDArray[Any]) -> Floats:
+    """The samples, sorted in place along the last axis, or evenly spaced ones of very many."""
+    samples.sort(axis=-1)
+    count = samples.shape[-1]
+    if count > _QUANTILES:
+        samples = samples[..., (2 * np.arange(_QUANTILES) + 1) * count // (2 * _QUANTILES)]
+    return samples.astype(np.float64)
+
+
+def wasserstein(first: Floats, second: Floats) -> Floats:
+    """∫|difference of quantile functions|, along the last axes of two sorted arrays.
+
+    SciPy's takes one pair at a time, and sorts the reference again for every run.
+    """
+    n, m = first.shape[-1], second.shape[-1]
+    # Both functions are constant between these probabilities, in units of 1/(n·m).
+    cuts = np.sort(np.concatenate([np.arange(n) * m, np.arange(m) * n]), kind="stable")
+    gaps = np.abs(first.take(cuts // m, axis=-1) - second.take(cuts // n, axis=-1))
+    return np.einsum("...i,i->...", gaps, np.diff(cuts, append=n * m) / (n * m))

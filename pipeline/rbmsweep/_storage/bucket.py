@@ -1,0 +1,106 @@
+"""An output directory in an object store, and the choice between that and a local one."""
+
+import math
+import os
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+from rbmsweep._errors import InputError
+from rbmsweep._storage.directory import Directory
+
+
+def open_directory(location: str | os.PathLike[str]) -> Directory:
+    text = os.fspath(location).removeprefix("file://")
+    if not text.strip():
+        raise InputError("the name of the output directory is empty")
+    if "://" not in text:
+        return Directory(os.path.abspath(os.path.expanduser(text)))
+    if "@" in text or "?" in text:
+        raise InputError(
+            "the output URL must hold no credentials or options: give them in the environment"
+        )
+    protocol, _, path = text.partition("://")
+    if protocol.lower() != "s3" or not path.strip("/"):
+        raise InputError(f"the output must be a path or s3://BUCKET/PREFIX, not {text}")
+    return Bucket(f"s3://{path.strip('/')}")
+
+
+class Bucket(Directory):
+    """There is no rename here. A store is written in place, and exists once its root does."""
+
+    is_local = False
+
+    @property
+    def _files(self) -> Any:
+        import fsspec
+
+        try:
+            # Other processes write here too, so a remembered listing would be wrong.
+            return fsspec.filesystem("s3", use_listings_cache=False)
+        except ImportError:
+            raise InputError("s3:// needs s3fs: pip install 'rbmsweep[s3]'") from None
+
+    def read(self, name: str) -> bytes:
+        return bytes(self._files.cat_file(self.path(name)))
+
+    def write(self, name: str, data: bytes) -> None:
+        self._files.pipe_file(self.path(name), data)
+
+    def names(self, folder: str = "") -> list[str]:
+        try:
+            paths = self._files.ls(self.path(folder), detail=False)
+        except FileNotFoundError:
+            return []
+        return [name for path in paths if (name := path.rpartition("/")[2])]
+
+    def sizes(self, folder: str) -> dict[str, int]:
+        prefix = self.root.removeprefix("s3://") + "/"
+        found = self._files.find(self.path(folder), detail=True)
+        return {path.removeprefix(prefix): entry["size"] for path, entry in found.items()}
+
+    def remove(self, name: str) -> None:
+        # Outermost metadata first, so that what is left does not open.
+        for file in reversed(_roots_last(list(self.sizes(name)))):
+            with suppress(FileNotFoundError):
+                self._files.rm_file(self.path(file))
+
+    def draft_of(self, store: str) -> str:
+        return store
+
+    def publish(self, store: str) -> None:
+        pass
+
+    def replace(self, store: str, folder: Path) -> None:
+        self.remove(store)
+        files = [p.relative_to(folder).as_posix() for p in folder.rglob("*") if p.is_file()]
+        for file in _roots_last(files):
+            self.write(f"{store}/{file}", (folder / file).read_bytes())
+
+    @contextmanager
+    def scratch(self) -> Iterator[Path]:
+        with tempfile.TemporaryDirectory() as folder:
+            yield Path(folder)
+
+    def remove_leftovers(self) -> None:
+        pass
+
+    @contextmanager
+    def lock(self, name: str, on_wait: Callable[[], None]) -> Iterator[None]:
+        """A lock here would outlive a killed command, so there is none."""
+        yield
+
+    def free_bytes(self) -> float:
+        return math.inf
+
+    def zarr_store(self, name: str) -> Any:
+        from zarr.storage import FsspecStore
+
+        options = {"use_listings_cache": False}
+        return FsspecStore.from_url(self.path(name), storage_options=options, read_only=True)
+
+
+def _roots_last(files: list[str]) -> list[str]:
+    return sorted(files, key=lambda file: (file.endswith("zarr.json"), -file.count("/")))

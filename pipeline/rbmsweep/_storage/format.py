@@ -1,0 +1,17 @@
+"""The version of the stored format, which every store records."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from rbmsweep._errors import InputError
+
+FORMAT_KEY = "rbmsweep_format"
+FORMAT_VERSION = 1
+
+
+def check_format(attributes: Mapping[str, Any], where: str) -> None:
+    if attributes[FORMAT_KEY] > FORMAT_VERSION:
+        raise InputError(
+            f"{where} has format {attributes[FORMAT_KEY]}, which is newer than the format "
+            f"{FORMAT_VERSION} of this version: upgrade rbmsweep to use it"
+        )
