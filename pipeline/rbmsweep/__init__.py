@@ -1,1 +1,46 @@
-"""x"""
+"""What the Random Batch Method costs in accuracy: ensemble sweeps on Dask, with error bars."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from rbmsweep._version import __version__
+
+if TYPE_CHECKING:
+    from rbmsweep._api.results import Results, open_results
+    from rbmsweep._api.running import run
+    from rbmsweep._api.simulating import simulate
+    from rbmsweep._config.config import Config
+    from rbmsweep._errors import InputError
+    from rbmsweep._models.base import Model
+
+__all__ = [
+    "Config",
+    "InputError",
+    "Model",
+    "Results",
+    "__version__",
+    "open_results",
+    "run",
+    "simulate",
+]
+
+# Imported on first use, so that `--help` and workers do not wait for what they never need.
+_MODULES = {
+    "Config": "_config.config",
+    "InputError": "_errors",
+    "Model": "_models.base",
+    "Results": "_api.results",
+    "open_results": "_api.results",
+    "run": "_api.running",
+    "simulate": "_api.simulating",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULES:
+        raise AttributeError(f"module 'rbmsweep' has no attribute {name!r}")
+    return getattr(importlib.import_module(f"rbmsweep.{_MODULES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -8,6 +8,10 @@ class InputError(ValueError):
     """A config, model, path or cluster that cannot be used. The message names the cause."""
 
 
+class StoppedError(RuntimeError):
+    """A sweep cannot go on, as when the disk is full. Its finished runs are kept."""
+
+
 def suggest(word: str, allowed: Iterable[str]) -> str:
     """The end of a message about an unknown name: the nearest one, and all that are allowed."""
     by_lower_case = {name.lower(): name for name in allowed}

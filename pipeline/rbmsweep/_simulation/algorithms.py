@@ -102,7 +102,9 @@ def _equal_energy(energies: NDArray[np.float64], b: int) -> Batching:
     seats = np.full((max(map(len, batches)), b), EMPTY)
     for index, batch in enumerate(batches):
         seats[: len(batch), index] = batch
-    return Batching(seats, levels[seats], len(seats), np.full(b, b * 1.0), np.ones(b), hands_out=True)
+    return Batching(
+        seats, levels[seats], len(seats), np.full(b, b * 1.0), np.ones(b), hands_out=True
+    )
 
 
 def _lazy(M: int, p: int) -> Batching:

@@ -25,6 +25,8 @@ from rbmsweep._simulation.seating import groups_in_unit, seat
 from rbmsweep._simulation.settings import RunSettings
 from rbmsweep._simulation.streams import starting_states
 
+_BUFFERED_VALUES = 2**20
+
 
 class DivergenceError(ArithmeticError):
     """A state became infinite or NaN, by the time `time`."""
@@ -35,6 +37,13 @@ class DivergenceError(ArithmeticError):
 
     def __str__(self) -> str:
         return f"diverged by t = {self.time:g}: a state is infinite or NaN; try a smaller dt"
+
+
+def instability_text(model: str, highest: int) -> str:
+    return (
+        f"{model}: batched modes up to k = {highest} were unstable at times (a positive growth "
+        f"rate), and the method assumes that they are not. Consider K1 = {highest} or more."
+    )
 
 
 def family_of(algorithm: str) -> Family:
@@ -64,6 +73,14 @@ class Ensemble:
     def advance(self, save_steps: Int64s) -> Float32s:
         """Step on through these steps, and return the states there as (time, member, state)."""
         job = self._job
+        # Lanes may far outnumber members, so the kernel's buffer has a bound of its own.
+        count = max(_BUFFERED_VALUES // (job.tiles * job.saved_rows * LANES), 1)
+        starts = range(0, len(save_steps), count)
+        pieces = [self._advance(save_steps[start : start + count]) for start in starts]
+        return pieces[0] if len(pieces) == 1 else np.concatenate(pieces)
+
+    def _advance(self, save_steps: Int64s) -> Float32s:
+        job = self._job
         job.save_steps, job.saves = np.ascontiguousarray(save_steps, np.int64), len(save_steps)
         job.saved = np.empty((job.saves, job.tiles, job.saved_rows, LANES), np.float32)
         started = time.thread_time()
@@ -72,8 +89,7 @@ class Ensemble:
         job.first_step = int(save_steps[-1])
 
         by_lane = job.saved.swapaxes(2, 3).reshape(job.saves, -1, job.saved_rows)
-        has_gaps = self._lanes[-1] >= len(self._lanes)
-        samples = by_lane.take(self._lanes, axis=1) if has_gaps else by_lane[:, : len(self._lanes)]
+        samples = by_lane.take(self._lanes, axis=1)
         is_finite = np.isfinite(samples).all(axis=(1, 2))
         if not is_finite.all():
             raise DivergenceError(self._timing.time(save_steps[is_finite.argmin()]))

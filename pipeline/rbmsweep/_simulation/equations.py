@@ -16,7 +16,7 @@ from rbmsweep._simulation.program import Table, flatten
 from rbmsweep._simulation.symbols import Symbol, lift, symbol
 
 MAX_MODES = 1_000_000
-MAX_DENSE_MODES = 4_000
+MAX_DENSE_MODES = 2_000
 MAX_MEAN_COMPONENTS = 64
 
 

@@ -1,7 +1,6 @@
-"""Histograms, tails and the Wasserstein distance, on scales that a reference sets."""
+"""Histograms and tails, on scales that a reference sets."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,7 +9,6 @@ from rbmsweep._statistics import Floats
 
 TAIL_SIGMAS = (2, 3, 4)
 _JOINT_STATES = 6
-_QUANTILES = 2**18
 
 
 def joint_pairs(states: int) -> list[tuple[int, int]]:
@@ -86,24 +84,3 @@ class Histograms:
 
 def _bin_of(fraction: Floats, bins: int) -> NDArray[np.intp]:
     return np.clip(fraction * bins + 1, 0, bins + 1).astype(np.intp)
-
-
-def quantiles(samples: NDArray[Any]) -> Floats:
-    """The samples, sorted in place along the last axis, or evenly spaced ones of very many."""
-    samples.sort(axis=-1)
-    count = samples.shape[-1]
-    if count > _QUANTILES:
-        samples = samples[..., (2 * np.arange(_QUANTILES) + 1) * count // (2 * _QUANTILES)]
-    return samples.astype(np.float64)
-
-
-def wasserstein(first: Floats, second: Floats) -> Floats:
-    """∫|difference of quantile functions|, along the last axes of two sorted arrays.
-
-    SciPy's takes one pair at a time, and sorts the reference again for every run.
-    """
-    n, m = first.shape[-1], second.shape[-1]
-    # Both functions are constant between these probabilities, in units of 1/(n·m).
-    cuts = np.sort(np.concatenate([np.arange(n) * m, np.arange(m) * n]), kind="stable")
-    gaps = np.abs(first.take(cuts // m, axis=-1) - second.take(cuts // n, axis=-1))
-    return np.einsum("...i,i->...", gaps, np.diff(cuts, append=n * m) / (n * m))

@@ -96,12 +96,12 @@ class RunDraft:
         self._directory.write(name, encode_chunk(samples, self._layout))
 
     def finish_part(self, part: int, receipt: dict[str, Any]) -> None:
-        self._directory.write(f"{self._receipts}/{part}.json", json.dumps(receipt).encode())
+        self._directory.write(self._receipt_name(part), json.dumps(receipt).encode())
 
     def receipt(self, part: int) -> dict[str, Any] | None:
         """What `finish_part` was given, if the part's chunks are still there."""
         try:
-            receipt = json.loads(self._directory.read(f"{self._receipts}/{part}.json"))
+            receipt = json.loads(self._directory.read(self._receipt_name(part)))
         except (FileNotFoundError, ValueError):
             return None
         sizes = self._directory.sizes(self._draft)
@@ -122,6 +122,14 @@ class RunDraft:
             directory.remove(self._draft)
         if self._layout.parts > 1:
             directory.remove(self._receipts)
+
+    def discard(self) -> None:
+        self._directory.remove(self._receipts)
+        self._directory.remove(self._draft)
+
+    def _receipt_name(self, part: int) -> str:
+        # Another version may cut the same run into other chunks.
+        return f"{self._receipts}/{part}-of-{self._layout.chunk_members}.json"
 
 
 def _has_chunks(sizes: dict[str, int], store: str, layout: Layout, parts: Iterable[int]) -> bool:

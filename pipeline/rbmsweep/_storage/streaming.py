@@ -13,21 +13,21 @@ _CHUNK_BYTES = 2**22
 
 
 class Spool:
-    """A mapping whose values wait in a temporary file."""
+    """A mapping whose values, which are bytes, wait in a temporary file."""
 
     def __init__(self, file: IO[bytes]) -> None:
         self._file = file
         self._offsets: dict[Hashable, int] = {}
 
-    def __setitem__(self, key: Hashable, value: Any) -> None:
+    def __setitem__(self, key: Hashable, value: bytes) -> None:
         self._offsets[key] = self._file.seek(0, 2)
         pickle.dump(value, self._file)
 
-    def get(self, key: Hashable) -> Any:
+    def get(self, key: Hashable) -> bytes | None:
         if key not in self._offsets:
             return None
         self._file.seek(self._offsets[key])
-        return pickle.load(self._file)
+        return bytes(pickle.load(self._file))
 
 
 class ArrayStream:
@@ -44,7 +44,7 @@ class ArrayStream:
     ) -> None:
         self._outer, self._inner = tuple(outer.values()), tuple(inner.values())
         self._dtype = np.dtypes.StringDType() if dtype is str else np.dtype(dtype)
-        self._fill = "" if dtype is str else np.nan
+        self._fill = "" if dtype is str else np.nan if self._dtype.kind == "f" else 0
         self._chunk = _leading_chunk(self._outer, self._dtype.itemsize * math.prod(self._inner))
         self._array = group.create_array(
             name,

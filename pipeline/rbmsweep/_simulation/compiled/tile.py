@@ -45,7 +45,9 @@ class Tile:
         own = partial(OwnModes, design, job, self.state.at_row(size))
         self.resolved = own(job.K1 * 0, job.K1)
         is_full = design.family == "full"
-        self.batch = own(job.K1, job.felt_rows) if is_full else Hand(design, job, slot, self.position)
+        self.batch = (
+            own(job.K1, job.felt_rows) if is_full else Hand(design, job, slot, self.position)
+        )
 
     def u(self) -> list[Value]:
         return self.state.rows(self.programs.mean_size)
@@ -165,7 +167,9 @@ class Tile:
         sums = []
         for others in self.resolved, self.batch:
             total = Variables([self.zero] * size)
-            spans = [(0, index), (index + 1, others.count)] if others is modes else [(0, others.count)]
+            spans = (
+                [(0, index), (index + 1, others.count)] if others is modes else [(0, others.count)]
+            )
             for start, stop in spans:
                 for other in loop(start, stop):
                     columns = self._pair_columns(first_pair + others.number(other))

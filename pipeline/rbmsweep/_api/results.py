@@ -1,0 +1,130 @@
+"""The results in an output directory."""
+
+import json
+import os
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import xarray as xr
+from pydantic import TypeAdapter
+
+from rbmsweep._config.study import Study, Sweep
+from rbmsweep._config.values import find_label
+from rbmsweep._errors import InputError, suggest
+from rbmsweep._storage.reading import open_samples, open_summary_group, summary_attributes
+from rbmsweep._storage.run_store import is_whole
+from rbmsweep._sweep.output import Output
+from rbmsweep._sweep.runs import Run, Setting
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class Results(Mapping[str, xr.Dataset]):
+    """What `run` and `open_results` return. `results["conceptual"]` is that model's summary.
+
+    Values are read when they are needed, so open the results again after another run.
+    """
+
+    def __init__(self, out: str | os.PathLike[str]) -> None:
+        output = Output(out)
+        self._directory, self._sweep = output.directory, output.read_sweep()
+        attributes = summary_attributes(self._directory)
+        self._has_summary = attributes is not None
+        # A sweep that is under way may differ from the one that the summary holds.
+        if attributes is not None:
+            summarised = TypeAdapter(Sweep).validate_python(json.loads(attributes["sweep"]))
+            if summarised.studies != self._sweep.studies:
+                self._sweep = summarised
+        self._studies = {study.label: study for study in self._sweep.studies}
+
+    def __getitem__(self, model: str) -> xr.Dataset:
+        if model not in self._studies:
+            raise KeyError(f"no model {model!r}. {suggest(str(model), self._studies)}")
+        if not self._has_summary:
+            root = self._directory.root
+            raise InputError(f"{root} has no summary yet: `rbmsweep plot {root}` makes one")
+        return open_summary_group(self._directory, model)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._studies)
+
+    def __len__(self) -> int:
+        return len(self._studies)
+
+    def __repr__(self) -> str:
+        return f"<Results of {', '.join(self)} in {self._directory.root}>"
+
+    def samples(self, model: str | None = None, **labels: Any) -> xr.Dataset:
+        """One run's `samples(time, member, state)`, as a Dask array, with its provenance.
+
+        The labels are `algorithm`, `p`, `N1`, `tau`, `seed` and the keys of `vary`. One that has
+        a single value in the sweep may be left out. `algorithm="reference"` gives the reference.
+        """
+        run = _find_run(self._study(model), labels)
+        if not is_whole(self._directory, run.name):
+            raise InputError(
+                f"{run.name} has failed, or is missing or damaged: see `rbmsweep status`"
+            )
+        return open_samples(self._directory, run.name)
+
+    def plot(
+        self, name: str, /, model: str | None = None, *, ax: "Axes | None" = None, **labels: Any
+    ) -> "Axes":
+        """Draw one panel, such as "error_vs_p", onto `ax` or a new figure, and return the axes.
+
+        Labels such as `N1=100`, `state="v1"` or `p=[2, 10]` choose what is shown.
+        `error="bias"` shows the paired bias in place of E2.
+        """
+        from rbmsweep._plots.panels import prepare
+
+        label = self._study(model).label
+        draw = prepare(name, label, self[label], labels, self._sweep.tolerance)
+        if ax is None:
+            from matplotlib import pyplot
+
+            ax = pyplot.figure(figsize=(7.5, 4.5), layout="constrained").add_subplot()
+        draw(ax)
+        return ax
+
+    def _study(self, model: str | None) -> Study:
+        if model is None and len(self._studies) == 1:
+            return self._sweep.studies[0]
+        if model is None or model not in self._studies:
+            raise InputError(f"name a model of this sweep. {suggest(model or '', self._studies)}")
+        return self._studies[model]
+
+
+def open_results(out: str | os.PathLike[str]) -> Results:
+    """Open the directory, or the s3:// URL, that a sweep has written."""
+    return Results(out)
+
+
+def _find_run(study: Study, labels: Mapping[str, Any]) -> Run:
+    axes = vars(study.axes) | study.vary
+    for key in labels.keys() - axes.keys():
+        raise InputError(f"unknown label {key!r}. {suggest(key, axes)}")
+
+    def label(name: str, values: tuple[Any, ...]) -> Any:
+        if name in labels:
+            return find_label(name, labels[name], values)
+        if len(values) > 1:
+            raise InputError(f"choose {name} among {', '.join(map(str, values[:20]))}")
+        return values[0]
+
+    place = [values.index(label(name, values)) for name, values in study.vary.items()]
+    shape = [len(values) for values in study.vary.values()]
+    setting = Setting(study, int(np.ravel_multi_index(place, shape)) if place else 0)
+    algorithms = axes["algorithm"]
+    offered = (*algorithms, "reference") if "algorithm" in labels else algorithms[1:] or algorithms
+    algorithm = label("algorithm", offered)
+    if algorithm == "reference":
+        return setting.reference
+    N1, seed = label("N1", axes["N1"]), label("seed", axes["seed"])
+    if algorithm == "mc":
+        return setting.mc(N1, seed)
+    run = setting.at(algorithm, label("p", axes["p"]), N1, label("tau", axes["tau"]), seed)
+    if run is None:
+        raise InputError(f"{algorithm} has no meaning at this p, so the sweep left it out")
+    return run

@@ -1,0 +1,135 @@
+"""The steps of `run` and `plot`.
+
+One lock lets a single command simulate in a directory. The other guards the summary and figures,
+and is free while runs are simulated, so that `plot` can show a sweep that is under way.
+"""
+
+from collections.abc import Iterator
+from concurrent.futures import CancelledError
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
+from dataclasses import replace
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+from rbmsweep._api.publishing import has_figures, has_summary, publish_figures, publish_summary
+from rbmsweep._api.workers import Workers
+from rbmsweep._config.resolve import Models
+from rbmsweep._config.study import Sweep
+from rbmsweep._errors import InputError, StoppedError
+from rbmsweep._plots.catalogue import figures_of
+from rbmsweep._storage.directory import is_disk_full
+from rbmsweep._storage.streaming import Spool
+from rbmsweep._sweep.output import Output
+from rbmsweep._sweep.plan import Plan, check_room, make_plan
+from rbmsweep._sweep.progress import Progress
+from rbmsweep._sweep.provenance import cause_of
+from rbmsweep._sweep.survey import Survey
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+
+def plan_sweep(sweep: Sweep, output: Output) -> tuple[Survey, Plan]:
+    output.check_usable()
+    survey = Survey(output, sweep)
+    is_finished = survey.is_complete and has_summary(survey)
+    return survey, make_plan(survey, len(figures_of(sweep)), not is_finished)
+
+
+def run_sweep(
+    sweep: Sweep, models: Models, output: Output, workers: Workers, progress: Progress
+) -> Survey:
+    survey, plan = plan_sweep(sweep, output)
+    check_room(plan, survey, workers.local_count(plan))
+    with _explained(output), ExitStack() as stack:
+        waited: list[None] = []
+        try:
+            stack.enter_context(_lock(output, "run", progress, waited))
+        except OSError as error:
+            raise InputError(f"cannot write to {output.directory.root}: {error.strerror}") from None
+        if waited:
+            survey, plan = plan_sweep(sweep, output)
+
+        with _lock(output, "publish", progress):
+            output.directory.remove_leftovers()
+            if survey.is_complete and has_summary(survey):
+                output.write_sweep(sweep)
+                progress.note(f"All {len(survey.done):,} runs were already done.")
+                if not has_figures(survey):
+                    publish_figures(survey)
+                return survey
+
+        # A cluster that turns out unfit should leave the directory describing what it holds.
+        if workers.are_local:
+            output.write_sweep(sweep)
+        client = stack.enter_context(workers.connect(plan, output.directory, progress))
+        output.write_sweep(sweep)
+        _compute(client, survey, models, workers, progress, _lock(output, "publish", progress))
+    return survey
+
+
+def plot_sweep(
+    output: Output, tolerance: float | None, workers: Workers, progress: Progress
+) -> Survey:
+    output.read_sweep()
+    with _explained(output), _lock(output, "publish", progress):
+        sweep = output.read_sweep()
+        survey = Survey(
+            output, replace(sweep, tolerance=tolerance or sweep.tolerance, figures=True)
+        )
+        if has_summary(survey):
+            publish_figures(survey)
+            return survey
+        plan = make_plan(survey, len(figures_of(survey.sweep)), needs_summary=True)
+        with workers.connect(plan, output.directory, progress) as client:
+            _compute(client, survey, None, workers, progress, nullcontext())
+    return survey
+
+
+def _compute(
+    client: "Client",
+    survey: Survey,
+    models: Models | None,
+    workers: Workers,
+    progress: Progress,
+    publishing: AbstractContextManager[Any],
+) -> None:
+    from rbmsweep._sweep.graph import Graph
+
+    with survey.output.directory.scratch() as folder, open(folder / "records", "w+b") as file:
+        records = Spool(file)
+        Graph(client, survey, models, records, progress).compute()
+        with publishing:
+            progress.note("Writing the summary, the figures and the report.")
+            publish_summary(survey, records, folder)
+            # Matplotlib is not safe in threads, and only our own processes are known to have one.
+            draws_on_workers = workers.are_local and workers.are_processes
+            publish_figures(survey, partial(_map_on, client) if draws_on_workers else map)
+
+
+def _map_on(client: "Client", function: Any, items: list[Any]) -> Iterator[Any]:
+    futures = [client.submit(partial(function, item), pure=False) for item in items]
+    return (future.result() for future in futures)
+
+
+def _lock(
+    output: Output, name: str, progress: Progress, waited: list[None] | None = None
+) -> AbstractContextManager[None]:
+    def on_wait() -> None:
+        progress.note(f"Another command is using {output.directory.root}. Waiting for it.")
+        if waited is not None:
+            waited.append(None)
+
+    return output.directory.lock(name, on_wait)
+
+
+@contextmanager
+def _explained(output: Output) -> Iterator[None]:
+    try:
+        yield
+    except CancelledError as error:
+        raise StoppedError("the scheduler has gone away, or has cancelled the work") from error
+    except OSError as error:
+        if is_disk_full(error):
+            raise StoppedError(f"there is no room left in {output.directory.root}") from error
+        raise StoppedError(cause_of(error)) from error

@@ -1,0 +1,81 @@
+"""Where the work of a command runs."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import psutil
+
+from rbmsweep._config.cluster import JobQueue
+from rbmsweep._errors import InputError
+from rbmsweep._storage.directory import Directory
+from rbmsweep._sweep.plan import Plan
+from rbmsweep._sweep.progress import Progress
+from rbmsweep._sweep.workplace import check_cluster
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+_MOST_WORKERS = 1024
+
+
+@dataclass(frozen=True)
+class Workers:
+    """The first of these that is given decides: client, scheduler, count, queue."""
+
+    client: "Client | None" = None
+    scheduler: str | None = None
+    count: int | None = None
+    queue: JobQueue | None = None
+    are_processes: bool = False
+
+    def __post_init__(self) -> None:
+        if self.count is None:
+            return
+        if not 1 <= self.count <= _MOST_WORKERS:
+            raise InputError(f"workers must be from 1 to {_MOST_WORKERS}, not {self.count}")
+        if self.client or self.scheduler:
+            raise InputError("workers counts local workers, so it cannot go with a given cluster")
+
+    @property
+    def are_local(self) -> bool:
+        return not (self.client or self.scheduler is not None or (self.queue and not self.count))
+
+    def local_count(self, plan: Plan) -> int:
+        """By default one for each core, as far as the memory and the work allow."""
+        from dask.system import CPU_COUNT
+
+        if not self.are_local:
+            return 0
+        by_memory = int(psutil.virtual_memory().available / plan.worker_bytes)
+        by_work = int(sum(plan.stepping.values()) + plan.other_seconds) // 2
+        return self.count or max(min(CPU_COUNT, by_memory, by_work), 1)
+
+    @contextmanager
+    def connect(self, plan: Plan, directory: Directory, progress: Progress) -> Iterator["Client"]:
+        if self.are_local:
+            from rbmsweep._sweep.cluster import local_cluster
+
+            count = self.local_count(plan)
+            progress.note(f"Starting {count} local worker{'s' * (count > 1)}.")
+            with local_cluster(count, self.are_processes) as client:
+                yield client
+        else:
+            with self._elsewhere(progress) as client:
+                check_cluster(client, directory)
+                yield client
+
+    @contextmanager
+    def _elsewhere(self, progress: Progress) -> Iterator["Client"]:
+        from rbmsweep._sweep.cluster import remote_cluster
+        from rbmsweep._sweep.job_queue import job_queue_cluster
+
+        if self.client:
+            yield self.client
+        elif self.scheduler is not None:
+            with remote_cluster(self.scheduler, progress) as client:
+                yield client
+        elif self.queue:
+            with job_queue_cluster(self.queue, progress) as client:
+                yield client

@@ -1,0 +1,117 @@
+"""The commands. Each imports what it needs when it runs, so that `--help` answers at once."""
+
+import signal
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from rbmsweep._errors import InputError, StoppedError
+from rbmsweep._version import __version__
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+
+ConfigName = Annotated[
+    str,
+    typer.Argument(
+        metavar="CONFIG", help="A TOML file, or one of quick, paper, convergence and own-model."
+    ),
+]
+Out = Annotated[
+    str | None,
+    typer.Option(metavar="DIR", help="A directory or s3:// URL.", show_default="results/CONFIG"),
+]
+Directory = Annotated[str, typer.Argument(metavar="DIR", help="The output directory of a sweep.")]
+Tolerance = Annotated[
+    str | None,
+    typer.Option(metavar="E2", help="Name the cheapest setting whose E2 is at most this."),
+]
+
+
+@app.callback(invoke_without_command=True)
+def options(
+    version: Annotated[bool, typer.Option("--version", help="Show the version.")] = False,
+) -> None:
+    """Measure what the Random Batch Method costs in accuracy, against direct Monte Carlo.
+
+    Exit status: 0 all done, 1 some runs failed or the sweep was stopped, 2 bad input.
+    """
+    if version:
+        typer.echo(f"rbmsweep {__version__}")
+        raise typer.Exit
+
+
+@app.command()
+def run(
+    config: ConfigName,
+    out: Out = None,
+    workers: Annotated[
+        int | None, typer.Option(metavar="N", help="Local processes.", show_default="one a core")
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Use this running Dask scheduler.")
+    ] = None,
+    tolerance: Tolerance = None,
+) -> None:
+    """Simulate what is missing, reduce, and plot."""
+    from rbmsweep._cli import actions
+
+    raise typer.Exit(actions.run(config, _out(config, out), workers, scheduler, tolerance))
+
+
+@app.command()
+def plan(config: ConfigName, out: Out = None) -> None:
+    """Predict the time, memory, disk and files of the runs that are left."""
+    from rbmsweep._cli import actions
+
+    actions.plan(config, _out(config, out))
+
+
+@app.command()
+def status(directory: Directory) -> None:
+    """Count the runs that are done, missing and failed, and say why they failed."""
+    from rbmsweep._cli import actions
+
+    raise typer.Exit(actions.status(directory))
+
+
+@app.command()
+def plot(directory: Directory, tolerance: Tolerance = None) -> None:
+    """Draw the figures and the report again, from the runs that are stored."""
+    from rbmsweep._cli import actions
+
+    actions.plot(directory, tolerance)
+
+
+@app.command()
+def init(
+    name: Annotated[str, typer.Argument(help="quick, paper, convergence or own-model.")],
+) -> None:
+    """Write a shipped config here, to edit."""
+    from rbmsweep._config.shipped import copy_shipped
+
+    files = copy_shipped(name, Path())
+    typer.echo(f"Wrote {' and '.join(map(str, files))}. Next: rbmsweep run {files[0]}")
+
+
+def main() -> None:
+    for stream in sys.stdout, sys.stderr:
+        if reconfigure := getattr(stream, "reconfigure", None):
+            reconfigure(errors="replace")
+    # A batch system ends a job with this signal, and our workers should then be closed too.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        app(prog_name="rbmsweep")
+    except InputError as error:
+        typer.echo(f"error: {error}", err=True)
+        sys.exit(2)
+    except StoppedError as error:
+        typer.echo(
+            f"stopped: {error}. Finished runs are kept, and the same command goes on.", err=True
+        )
+        sys.exit(1)
+
+
+def _out(config: str, out: str | None) -> str:
+    return str(Path("results", Path(config).stem)) if out is None else out

@@ -1,0 +1,82 @@
+"""A progress bar on a terminal, and plain lines anywhere else."""
+
+import sys
+import time
+from typing import TYPE_CHECKING
+
+import rich.box
+import rich.progress
+import rich.table
+from rich.console import Console
+
+from rbmsweep._sweep.progress import Progress
+
+if TYPE_CHECKING:
+    from rbmsweep._plots.tables import Table
+
+_LINE_SECONDS = 5
+
+
+class Terminal(Progress):
+    def __init__(self) -> None:
+        self._is_live = sys.stdout.isatty()
+        # Names from a config are text, not markup.
+        self._console = Console(
+            markup=False, emoji=False, highlight=False, width=None if self._is_live else 200
+        )
+        self._bar: rich.progress.Progress | None = None
+
+    def note(self, text: str) -> None:
+        self._console.print(text, soft_wrap=True)
+
+    def warn(self, text: str) -> None:
+        print(text, file=sys.stderr, flush=True)
+
+    def show(self, table: "Table") -> None:
+        grid = rich.table.Table(box=rich.box.SIMPLE_HEAD, show_edge=False, padding=(0, 0, 0, 1))
+        for column in table.columns:
+            grid.add_column(column, justify="right", overflow="fold")
+        for row in table.rows:
+            grid.add_row(*row)
+        self.note(f"\n{table.title}")
+        self._console.print(grid)
+        if table.rows_left_off:
+            self.note(f"… and {table.rows_left_off:,} more rows in the report and the summary")
+        for remark in table.remarks:
+            self.note(remark)
+
+    def begin(self, work: float, runs: int) -> None:
+        self._work, self._runs, self._work_done, self._runs_done = work, runs, 0.0, 0
+        self._started = self._last_line = time.monotonic()
+        self.note(f"{runs:,} runs to simulate." if runs else "Reducing the stored runs.")
+        if self._is_live:
+            columns = rich.progress.BarColumn(), rich.progress.TextColumn("{task.description}")
+            self._bar = rich.progress.Progress(*columns, console=self._console, transient=True)
+            self._task = self._bar.add_task("", total=work)
+            self._bar.start()
+
+    def advance(self, work: float, runs: int = 0) -> None:
+        self._work_done += work
+        self._runs_done += runs
+        now, share = time.monotonic(), min(self._work_done / self._work, 1)
+        elapsed = now - self._started
+        left = duration_text(elapsed * (1 - share) / share) if share else "?"
+        text = f"{share:4.0%}, {self._runs_done:,} of {self._runs:,} runs, about {left} left"
+        if self._bar:
+            self._bar.update(self._task, completed=self._work_done, description=text)
+        # Ever fewer lines, so that the log of a long sweep stays short.
+        elif now - self._last_line > max(_LINE_SECONDS, min(elapsed / 10, 300)):
+            self._last_line = now
+            self.note(text)
+
+    def end(self) -> None:
+        if self._bar:
+            self._bar.stop()
+        self._bar = None
+
+
+def duration_text(seconds: float) -> str:
+    for unit, length in ("days", 86400), ("h", 3600), ("min", 60):
+        if seconds >= 2 * length:
+            return f"{seconds / length:.1f} {unit}"
+    return f"{seconds:.0f} s" if seconds >= 10 else f"{seconds:.1f} s"

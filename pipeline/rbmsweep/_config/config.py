@@ -1,0 +1,41 @@
+"""The config, as users hold it."""
+
+import os
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from rbmsweep._config.shipped import find_shipped, shipped_configs
+from rbmsweep._config.tables import SweepTable, with_known_keys
+from rbmsweep._config.text import read_toml
+from rbmsweep._errors import InputError, suggest
+
+
+@dataclass(kw_only=True)
+class Config:
+    """A sweep's tables as dictionaries, with the keys of a config file. `run` checks them.
+
+    Here a model's `model` key may also be a subclass of `Model`, or an instance of one.
+    A relative `file` is looked for in `folder`.
+    """
+
+    sweep: dict[str, Any] = field(default_factory=dict)
+    models: dict[str, dict[str, Any]] = field(default_factory=dict)
+    report: dict[str, Any] = field(default_factory=dict)
+    cluster: dict[str, Any] = field(default_factory=dict, repr=False)
+    folder: Path = Path()
+
+    @classmethod
+    def load(cls, source: str | os.PathLike[str]) -> "Config":
+        """Read a TOML file, or a config that ships with the package, such as "quick"."""
+        name = os.fspath(source)
+        path = Path(os.path.expanduser(name))
+        if not os.path.exists(path) or path.is_dir():
+            path = find_shipped(name) or path
+        if not os.path.exists(path):
+            hint = suggest(name, shipped_configs())
+            raise InputError(f"{name!r} is neither a file nor a shipped config. {hint}")
+        homes = dict.fromkeys(SweepTable.model_fields, "[sweep]")
+        names = "sweep", "models", "report", "cluster"
+        tables = with_known_keys(read_toml(path), names, path.name, homes)
+        return cls(**tables, folder=path.absolute().parent)

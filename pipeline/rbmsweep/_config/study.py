@@ -1,0 +1,80 @@
+"""A checked sweep. It is plain data, and is stored beside the results."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+from rbmsweep._simulation.algorithms import why_meaningless
+from rbmsweep._simulation.equations import ModelFacts
+from rbmsweep._simulation.settings import Timing
+
+
+@dataclass(frozen=True)
+class Axes:
+    """With mc alone, p is (0,) and tau is (0.0,)."""
+
+    algorithm: tuple[str, ...]
+    p: tuple[int, ...]
+    N1: tuple[int, ...]
+    tau: tuple[float, ...]
+    seed: tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class Measures:
+    """What is taken from a run's samples. Times are indices of saved times."""
+
+    snapshots: tuple[int, ...]
+    window: tuple[int, int]  # both ends are included
+    bins: int
+    joint_bins: int
+
+    @property
+    def window_times(self) -> range:
+        return range(self.window[0], self.window[1] + 1)
+
+    @property
+    def views(self) -> list[range]:
+        """The times that each distribution pools: the snapshots, then the window."""
+        return [*(range(index, index + 1) for index in self.snapshots), self.window_times]
+
+
+@dataclass(frozen=True)
+class Study:
+    """One [models.*] table. Its settings are the grid of `vary`, with the last key fastest."""
+
+    label: str
+    axes: Axes
+    timing: Timing
+    N: int
+    spectrum: int
+    measures: Measures
+    vary: dict[str, tuple[Any, ...]]
+    settings: tuple[ModelFacts, ...]
+    source: dict[str, str]  # the keys `model` and `file`, to show in the report
+    scheme_version: int
+
+    @property
+    def points(self) -> int:
+        return len(self.settings) * math.prod(map(len, vars(self.axes).values()))
+
+    @property
+    def states(self) -> tuple[str, ...]:
+        """Where K1 varies, those of the largest."""
+        return max((setting.states for setting in self.settings), key=len)
+
+
+@dataclass(frozen=True)
+class Sweep:
+    studies: tuple[Study, ...]
+    tolerance: float | None
+    figures: bool
+    notes: tuple[str, ...]
+
+
+def why_left_out(setting: ModelFacts, algorithm: str, p: int) -> str | None:
+    if algorithm == "mc":
+        return None
+    if p > setting.batched_modes:
+        return "p is more than K − K1"
+    return why_meaningless(algorithm, setting, p)

@@ -1,0 +1,117 @@
+"""The keys of a config, with their types and defaults."""
+
+from collections.abc import Callable, Iterable, Mapping
+from functools import partial
+from typing import Annotated, Any, Self
+
+from pydantic import BaseModel, ConfigDict, PlainValidator, ValidationError
+
+from rbmsweep._config import limits
+from rbmsweep._config.values import (
+    shown,
+    single,
+    to_axis,
+    to_list,
+    to_number,
+    to_positive,
+    to_whole,
+)
+from rbmsweep._errors import InputError, match_name, suggest
+from rbmsweep._simulation.algorithms import ALGORITHMS
+
+
+def as_table(value: Any, where: str) -> dict[str, Any]:
+    if not isinstance(value, Mapping):
+        raise InputError(f"{where} must be a table of key = value, not {shown(value)}")
+    return {str(key): item for key, item in value.items()}
+
+
+def with_known_keys(
+    value: Any, allowed: Iterable[str], where: str, elsewhere: Mapping[str, str] | None = None
+) -> dict[str, Any]:
+    """The table with its keys spelt as in `allowed`. `elsewhere` says where other keys belong."""
+    allowed, elsewhere, table = list(allowed), elsewhere or {}, {}
+    for key, item in as_table(value, where).items():
+        name = match_name(key, allowed)
+        if name is None:
+            home = elsewhere.get(match_name(key, elsewhere) or "")
+            hint = f"It belongs in {home}. " if home else ""
+            raise InputError(f"{where}: unknown key {shown(key)}. {hint}{suggest(key, allowed)}")
+        if name in table:
+            raise InputError(f"{where}: {name} is given twice, in two spellings")
+        table[name] = item
+    return table
+
+
+def explain(error: ValidationError, where: str) -> InputError:
+    first = error.errors()[0]
+    key = ".".join([where, *map(str, first["loc"])])
+    if first["type"] == "missing":
+        return InputError(f"{key} has no default, so it needs a value")
+    if first["type"] == "value_error":
+        return InputError(f"{key}: {first['ctx']['error']}")
+    return InputError(f"{key}: {first['msg']}, not {shown(first['input'])}")
+
+
+def _one(convert: Callable[..., Any], **bounds: float) -> PlainValidator:
+    return PlainValidator(lambda value: convert(single(value), **bounds))
+
+
+def _many(convert: Callable[..., Any], **bounds: float) -> PlainValidator:
+    return PlainValidator(lambda value: to_axis(value, partial(convert, **bounds)))
+
+
+def _to_algorithm(value: Any) -> str:
+    name = match_name(str(value), ALGORITHMS)
+    if name is None:
+        raise ValueError(f"unknown algorithm {shown(value)}. {suggest(str(value), ALGORITHMS)}")
+    return name
+
+
+def _to_window(value: Any) -> tuple[float, float]:
+    ends = sorted(map(to_number, to_list(value)))
+    if len(ends) > 2:
+        raise ValueError("must be [start, end], or one time")
+    return ends[0], ends[-1]
+
+
+class Table(BaseModel):
+    model_config = ConfigDict(frozen=True)
+
+    @classmethod
+    def parse(cls, value: Any, where: str, elsewhere: Mapping[str, str] | None = None) -> Self:
+        table = with_known_keys(value, cls.model_fields, where, elsewhere)
+        try:
+            return cls(**{key: item for key, item in table.items() if item is not None})
+        except ValidationError as error:
+            raise explain(error, where) from None
+
+
+class SweepTable(Table):
+    algorithm: Annotated[tuple[str, ...], _many(_to_algorithm)] = ("rbm",)
+    p: Annotated[tuple[int, ...], _many(to_whole)] = ()
+    N1: Annotated[tuple[int, ...], _many(to_whole, least=1, most=limits.MEMBERS)] = (100,)
+    tau: Annotated[tuple[float, ...], _many(to_positive)] = ()
+    seed: Annotated[tuple[int, ...], _many(to_whole, least=0, most=limits.SEED)] = (0,)
+
+
+class ModelTable(Table):
+    T: Annotated[float, _one(to_positive)] = 30.0
+    dt: Annotated[float, _one(to_positive)] = 0.02
+    save_every: Annotated[float | None, _one(to_positive)] = None
+    N: Annotated[int, _one(to_whole, least=2, most=limits.MEMBERS)] = 10_000
+    snapshots: Annotated[tuple[float, ...], _many(to_number)] = ()
+    window: Annotated[tuple[float, float] | None, PlainValidator(_to_window)] = None
+    bins: Annotated[int, _one(to_whole, least=1, most=limits.BINS)] = 60
+    joint_bins: Annotated[int, _one(to_whole, least=0, most=limits.JOINT_BINS)] = 32
+    spectrum: Annotated[int, _one(to_whole, least=0, most=limits.MEMBERS)] = 0
+    model: Any = None
+    file: Any = None
+    parameters: Any = {}
+    vary: Any = {}
+    sweep: Any = {}
+
+
+class ReportTable(Table):
+    tolerance: Annotated[float | None, _one(to_positive)] = None
+    figures: bool = True

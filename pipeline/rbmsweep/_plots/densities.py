@@ -1,0 +1,84 @@
+"""Marginal and joint PDFs: at a snapshot if one is chosen, and otherwise pooled over the window."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import LogNorm
+
+from rbmsweep._plots.selection import Selection, seeds_text
+from rbmsweep._plots.style import add_legend, colour_of, labels_text, plain, say, use_log_y
+from rbmsweep._statistics import Floats
+
+_MARKERS = "osD^P"
+
+
+def pdfs(ax: Axes, selection: Selection) -> None:
+    held, prefix, when = _view(selection, ["p", "tau", "state"])
+    x = selection.get(f"{prefix}bin_centers", held).values
+    at_time = held | {"time": held.get("snapshot")}
+    reference = selection.get(f"reference_{prefix}pdf", held).values
+    ax.plot(x, _positive(reference), "k", label=f"mc, N = {selection.summary.attrs['N']:,}")
+    moments = selection.get(f"reference_{prefix}moments", at_time)
+    ax.plot(x, _gaussian(x, moments), "k--", linewidth=0.9, label="Gaussian fits")
+
+    top, sizes = np.max(reference), selection.values("N1")
+    for index, algorithm in enumerate(selection.batching_algorithms() or ["mc"]):
+        colour = colour_of(algorithm)
+        for N1 in sorted({sizes[0], sizes[-1]}):
+            curve = {"algorithm": algorithm, "N1": N1}
+            density = _positive(selection.over_seeds(f"{prefix}pdf", held, curve).values)
+            seeds = seeds_text([selection.get("seeds_done", held, curve)])
+            style = {"color": colour, "label": f"{labels_text(curve)}, {seeds}"}
+            if sizes[0] == N1:
+                ax.plot(x, density, _MARKERS[index], markersize=3, **style)
+                moments = selection.over_seeds(f"{prefix}moments", at_time, curve)
+                ax.plot(x, _gaussian(x, moments), "--", color=colour, linewidth=0.9)
+            else:
+                ax.plot(x, density, linewidth=1.1, **style)
+            top = np.fmax.reduce(density, initial=top)
+    ax.set(title=selection.title(held, when), xlabel=plain(held["state"]), ylabel="density")
+    if use_log_y(ax, "no finished reference"):
+        ax.set_ylim(reference[reference > 0].min() / 3, top * 2)
+        add_legend(ax)
+
+
+def joint_pdf(ax: Axes, selection: Selection) -> None:
+    """Of the reference, unless an algorithm is chosen. All have the reference's colour scale."""
+    of_runs = ["algorithm", "p", "N1", "tau"] if "algorithm" in selection.chosen else []
+    held, prefix, when = _view(selection, [*of_runs, "pair"])
+    density = reference = selection.get(f"reference_{prefix}joint_pdf", held).values
+    source = f"mc, N = {selection.summary.attrs['N']:,}"
+    if of_runs:
+        density = selection.over_seeds(f"{prefix}joint_pdf", held).values
+        seeds = seeds_text([selection.get("seeds_done", held)])
+        source = f"{labels_text({name: held.pop(name) for name in ('algorithm', 'N1')})}, {seeds}"
+    all_states = selection.summary["state"].values[:6]
+    states = next((a, b) for a in all_states for b in all_states if f"{a},{b}" == held["pair"])
+    ax.set_title(f"{selection.title(held, when).replace(chr(10), ': ')}\n{source}")
+    ax.set(xlabel=plain(states[0]), ylabel=plain(states[1]))
+    if not (density > 0).any():
+        return say(ax, "no finished runs")
+    x, y = (selection.get(f"{prefix}bin_edges", held, {"state": state}).values for state in states)
+    norm = LogNorm(min(reference[reference > 0].min(), reference.max() / 10), reference.max())
+    extent = x[0], x[-1], y[0], y[-1]
+    options: dict[str, Any] = {"origin": "lower", "aspect": "auto", "interpolation": "none"}
+    ax.imshow(_positive(density).T, "viridis", norm, extent=extent, **options)
+
+
+def _view(selection: Selection, names: list[str]) -> tuple[dict[str, Any], str, str]:
+    """The labels to hold, the prefix of the variables, and the time in words."""
+    if "snapshot" not in selection.chosen:
+        return selection.held(names), "window_", selection.window_text
+    held = selection.held([*names, "snapshot"])
+    return held, "", f"t = {held['snapshot']:g}"
+
+
+def _positive(density: Floats) -> Floats:
+    return np.where(density > 0, density, np.nan)
+
+
+def _gaussian(x: Floats, moments: Any) -> Floats:
+    mean, second = moments.sel(statistic=["mean", "second_moment"]).values
+    variance = second - mean**2 if second > mean**2 else np.nan
+    return _positive(np.exp(-((x - mean) ** 2) / (2 * variance)) / np.sqrt(2 * np.pi * variance))

@@ -1,0 +1,57 @@
+"""Draw one figure of the catalogue, and save it. This may run on a worker."""
+
+import functools
+import io
+import warnings
+
+import matplotlib
+import xarray as xr
+from matplotlib.figure import Figure
+
+from rbmsweep._plots.catalogue import FigurePlan
+from rbmsweep._plots.panels import prepare
+from rbmsweep._plots.style import RC
+from rbmsweep._storage.bucket import open_directory
+from rbmsweep._storage.reading import open_summary_group
+
+
+def draw_figure(
+    plan: FigurePlan, root: str, summary_fingerprint: str, tolerance: float | None
+) -> dict[str, bytes]:
+    """The files, by name."""
+    rows, columns = len(plan.rows), max(map(len, plan.rows))
+    width, height = plan.panel_inches
+    with matplotlib.rc_context(RC), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing|.*font.* support|constrained_layout")
+        figure = Figure((width * columns, height * rows + 0.5 * plan.shares_legend))
+        figure.set_layout_engine("constrained")
+        grid = figure.add_gridspec(rows, columns)
+        for row, panels in enumerate(plan.rows):
+            for column, (plot, model, labels) in enumerate(panels):
+                summary = _summary(root, summary_fingerprint, model)
+                draw = prepare(plot, model, summary, labels, tolerance)
+                draw(figure.add_subplot(grid[row, column]))
+        if plan.shares_legend:
+            _share_legend(figure, columns)
+
+        files = {}
+        for suffix in ("png", "pdf"):
+            figure.savefig(file := io.BytesIO(), format=suffix)
+            files[f"figures/{plan.name}.{suffix}"] = file.getvalue()
+            # Laying out takes longer than drawing, and once is enough.
+            figure.set_layout_engine(None)
+    return files
+
+
+@functools.lru_cache(maxsize=8)
+def _summary(root: str, fingerprint: str, label: str) -> xr.Dataset:
+    return open_summary_group(open_directory(root), label)
+
+
+def _share_legend(figure: Figure, columns: int) -> None:
+    legends = [legend for ax in figure.axes if (legend := ax.get_legend())]
+    if legends:
+        handles, labels = legends[0].axes.get_legend_handles_labels()
+        figure.legend(handles, labels, loc="outside upper center", ncols=columns)
+    for legend in legends:
+        legend.remove()

@@ -1,0 +1,74 @@
+"""One HTML file with the figures, tables, config and versions."""
+
+import base64
+import importlib.resources
+import json
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import jinja2
+
+from rbmsweep._config.study import Study, Sweep
+from rbmsweep._plots.catalogue import FigurePlan
+from rbmsweep._plots.tables import Table
+
+
+def render_report(
+    sweep: Sweep,
+    tables: Sequence[Table],
+    figures: Sequence[FigurePlan],
+    files: Mapping[str, bytes],
+    remarks: Sequence[str],
+    summary_attributes: Mapping[str, Any],
+) -> bytes:
+    source = importlib.resources.files("rbmsweep._plots").joinpath("report.html.jinja")
+    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
+    images = [base64.b64encode(files[f"figures/{plan.name}.png"]).decode() for plan in figures]
+    page = environment.from_string(source.read_text("utf-8")).render(
+        sweep=sweep,
+        tables=tables,
+        figures=zip(figures, images, strict=True),
+        remarks=remarks,
+        config=config_text(sweep),
+        created=summary_attributes["created"],
+        versions=summary_attributes["versions"],
+    )
+    return page.encode()
+
+
+def config_text(sweep: Sweep) -> str:
+    """The config with its defaults filled in. It has no comments and no [cluster] table."""
+    tables = [_table("report", {"tolerance": sweep.tolerance} if sweep.tolerance else {})]
+    for study in sweep.studies:
+        name, axes = f"models.{_toml(study.label)}", vars(study.axes)
+        if study.axes.algorithm == ("mc",):
+            axes = {key: values for key, values in axes.items() if key not in ("p", "tau")}
+        fixed = {k: v for k, v in study.settings[0].parameters.items() if k not in study.vary}
+        tables.append(_table(name, _model_keys(study)))
+        for key, table in ("sweep", axes), ("parameters", fixed), ("vary", study.vary):
+            tables.append(_table(f"{name}.{key}", table))
+    return "\n".join(filter(None, tables))
+
+
+def _model_keys(study: Study) -> dict[str, Any]:
+    timing, measures, times = study.timing, study.measures, study.timing.times()
+    return study.source | {
+        "T": timing.time(timing.steps),
+        "dt": timing.dt,
+        "save_every": timing.time(timing.save_steps),
+        "N": study.N,
+        "snapshots": times[list(measures.snapshots)].tolist(),
+        "window": times[list(measures.window)].tolist(),
+        "bins": measures.bins,
+        "joint_bins": measures.joint_bins,
+        "spectrum": study.spectrum,
+    }
+
+
+def _table(name: str, table: Mapping[str, Any]) -> str:
+    lines = [f"{key if key.isascii() else _toml(key)} = {_toml(x)}\n" for key, x in table.items()]
+    return f"[{name}]\n{''.join(lines)}" if lines else ""
+
+
+def _toml(value: Any) -> str:
+    return json.dumps(value, ensure_ascii=False)

@@ -1,0 +1,105 @@
+"""Colours, markers and text. Each curve differs from the others in more than its colour."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import NullLocator
+
+# Okabe and Ito's palette, for readers with any common colour blindness.
+BLUE, VERMILION, GREEN, PURPLE, ORANGE = "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00"
+GREY = "#555555"
+_COLOURS = {
+    "mc": GREY,
+    "rbm": BLUE,
+    "rbm_printed": ORANGE,
+    "rbm_energy": GREEN,
+    "rbm_lazy": VERMILION,
+}
+_SERIES = BLUE, VERMILION, GREEN, PURPLE, ORANGE
+_MARKERS = "osD^Ph"
+_LINES = "-", "--", ":"
+_SYMBOLS = {"tau": "τ"}
+_MOST_TICKS = 9
+
+RC: dict[Any, Any] = {
+    "font.size": 11,
+    "axes.titlesize": 11,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "legend.fontsize": 9,
+    "legend.frameon": False,
+    "lines.markersize": 5.5,
+    "pdf.fonttype": 42,
+    "savefig.dpi": 130,
+}
+
+
+def colour_of(algorithm: str) -> str:
+    return _COLOURS[algorithm]
+
+
+def curve_styles(curves: Sequence[Mapping[str, Any]]) -> list[dict[str, Any]]:
+    """Colour tells algorithms apart, or the curves of the one algorithm."""
+    algorithms = [curve["algorithm"] for curve in curves]
+    is_one = len(set(algorithms)) == 1
+    return [
+        {
+            "color": _SERIES[index % len(_SERIES)] if is_one else colour_of(algorithm),
+            "marker": _MARKERS[index % len(_MARKERS)],
+            "linestyle": _LINES[algorithms[:index].count(algorithm) % len(_LINES)],
+        }
+        for index, algorithm in enumerate(algorithms)
+    ]
+
+
+def plain(text: Any) -> str:
+    """Matplotlib would read a pair of dollar signs as mathematics."""
+    return str(text).replace("$", r"\$")
+
+
+def symbol_of(name: str) -> str:
+    return plain(_SYMBOLS.get(name, name))
+
+
+def value_text(value: Any) -> str:
+    if isinstance(value, float | np.floating):
+        return f"{value:.6g}"
+    is_count = isinstance(value, int | np.integer) and not isinstance(value, bool)
+    return f"{value:,}" if is_count else plain(value)
+
+
+def labels_text(labels: Mapping[str, Any]) -> str:
+    return ", ".join(
+        plain(value) if name == "algorithm" else f"{symbol_of(name)} = {value_text(value)}"
+        for name, value in labels.items()
+    )
+
+
+def label_swept_axis(ax: Axes, name: str, values: Any, positions: Any) -> None:
+    if (positions > 0).all():
+        ax.set_xscale("log")
+    chosen = slice(None, None, -(-len(values) // _MOST_TICKS))
+    ax.set_xticks(positions[chosen], [value_text(value) for value in values[chosen]])
+    ax.xaxis.set_minor_locator(NullLocator())
+    ax.set_xlabel(name)
+
+
+def use_log_y(ax: Axes, why_empty: str) -> bool:
+    """With nothing positive to show, the panel says why instead, and this returns False."""
+    if ax.dataLim.y1 > 0:
+        ax.set_yscale("log")
+        return True
+    say(ax, why_empty)
+    return False
+
+
+def say(ax: Axes, text: str) -> None:
+    ax.text(0.5, 0.5, text, transform=ax.transAxes, ha="center", va="center", color=GREY)
+    ax.set_yticks([])
+
+
+def add_legend(ax: Axes, **options: Any) -> None:
+    if ax.get_legend_handles_labels()[0]:
+        ax.legend(**options)

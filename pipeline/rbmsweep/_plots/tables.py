@@ -1,0 +1,115 @@
+"""Errors and costs as text, for the terminal and the report."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from rbmsweep._simulation.ensemble import instability_text
+from rbmsweep._storage.summary_format import POINT
+
+
+@dataclass(frozen=True)
+class Table:
+    title: str
+    columns: list[str]
+    rows: list[list[str]]
+    rows_left_off: int
+    remarks: list[str]
+
+
+def table_of(label: str, summary: xr.Dataset, tolerance: float | None, most_rows: int) -> Table:
+    """One row for each point, of the first state."""
+    points, vary = _points(summary), summary.attrs["vary"]
+    arrays = {name: points[name].transpose(*vary, *POINT).values for name in points.data_vars}
+    indices = np.argwhere(arrays["is_listed"])
+    labels = [points[name].values for name in (*vary, *POINT)]
+    rows = []
+    for index in map(tuple, indices[:most_rows]):
+        row = {name: values[index] for name, values in arrays.items()}
+        *varied, algorithm, p, N1, tau = (
+            values[i] for values, i in zip(labels, index, strict=True)
+        )
+        is_mc = algorithm == "mc"
+        rows.append(
+            [
+                *map(str, varied),
+                *(algorithm, "" if is_mc else str(p), str(N1), "" if is_mc else f"{tau:g}"),
+                f"{row['seeds']}/{summary.sizes['seed']}",
+                _with_error(row["E2"], row["E2_stderr"]),
+                "" if is_mc else _with_error(row["bias"], row["bias_stderr"]),
+                _number(row["seconds"]),
+            ]
+        )
+    start, end = summary.attrs["window"]
+    title = f"{label}: error of E {summary['state'].values[0]}² over t = {start:g}…{end:g}"
+    columns = [*vary, *POINT, "seeds", "E2", "paired bias", "CPU s"]
+    remarks = list(_cheapest(points, vary, tolerance, most_rows)) if tolerance else []
+    return Table(
+        f"{title} (± one standard error)", columns, rows, len(indices) - len(rows), remarks
+    )
+
+
+def instability_warning(label: str, summary: xr.Dataset) -> str | None:
+    batched = summary["highest_unstable_mode"].isel(algorithm=slice(1, None))
+    highest = int(np.nan_to_num(batched.values).max(initial=0))
+    return instability_text(label, highest) if highest else None
+
+
+def _points(summary: xr.Dataset) -> xr.Dataset:
+    first = summary.isel(state=0, drop=True)
+    E2, seconds = first["window_E2"].load(), first["cpu_seconds"].load()
+    count = E2.count("seed")
+    mean = E2.sum("seed", min_count=1) / count.clip(min=1)
+    variance = ((E2 - mean) ** 2).sum("seed") / (count - 1).where(count > 1)
+    is_mc = first["algorithm"] == "mc"
+    is_first = (first["p"] == first["p"][0].item()) & (first["tau"] == first["tau"][0].item())
+    is_listed = (~is_mc | is_first) & first["mean_batch_size"].notnull()
+    variables = {
+        "is_listed": is_listed.broadcast_like(mean),
+        "seeds": first["seeds_done"],
+        "E2": mean,
+        "E2_stderr": np.sqrt(variance / count.clip(min=1)),
+        "bias": first["window_bias"],
+        "bias_stderr": first["window_bias_stderr"],
+        "seconds": seconds.sum("seed", min_count=1) / seconds.count("seed").clip(min=1),
+    }
+    return xr.Dataset(variables).load()
+
+
+def _cheapest(points: xr.Dataset, vary: list[str], tolerance: float, most: int) -> Iterator[str]:
+    for index in list(np.ndindex(*(points.sizes[name] for name in vary)))[:most]:
+        own = points.isel(dict(zip(vary, index, strict=True)))
+        where = "".join(f" at {name} = {own[name].item()}" for name in vary)
+        seconds = own["seconds"].where(own["is_listed"] & (own["E2"] <= tolerance))
+        if seconds.isnull().all():
+            yield f"No setting has E2 ≤ {tolerance:g}{where}."
+            continue
+        place: Any = seconds.argmin(...)
+        best = own.isel(place)
+        names = ("N1",) if best["algorithm"] == "mc" else ("p", "N1", "tau")
+        setting = ", ".join(f"{name} = {best[name].item()}" for name in names)
+        yield (
+            f"Cheapest with E2 ≤ {tolerance:g}{where}: {best['algorithm'].item()}, {setting} "
+            f"(E2 = {_with_error(best['E2'].item(), best['E2_stderr'].item())}, "
+            f"{_number(best['seconds'].item())} CPU s a run)."
+        )
+
+
+def _number(value: float) -> str:
+    return f"{value:.3g}" if math.isfinite(value) else "–"
+
+
+def _with_error(value: float, error: float) -> str:
+    """To the digit of the error's second figure."""
+    if not (math.isfinite(value) and 0 < error < math.inf):
+        return _number(value)
+    digits = 1 - math.floor(math.log10(error))
+    if 0 <= digits <= 6:
+        return f"{value:.{digits}f} ± {error:.{digits}f}"
+    power = math.floor(math.log10(max(abs(value), error)))
+    digits = min(digits + power, 6)
+    return f"({value / 10**power:.{digits}f} ± {error / 10**power:.{digits}f})e{power}"

@@ -1,0 +1,114 @@
+"""The names in a group of the summary. Every variable also has the `vary` dimensions, in front."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+SUMMARY = "summary.zarr"
+
+COORDINATES = {
+    "algorithm": "algorithm",
+    "p": "batch size",
+    "N1": "ensemble size",
+    "tau": "time between regroupings",
+    "seed": "seed",
+    "statistic": "statistic over members",
+    "time": "time",
+    "state": "state variable",
+    "snapshot": "time of the snapshot",
+    "bin": "histogram bin",
+    "edge": "edge of the bins",
+    "side": "side of the histogram",
+    "sigmas": "distance from the reference's mean, in its standard deviations",
+    "pair": "states along x and y",
+    "x_bin": "bin of the first state",
+    "y_bin": "bin of the second state",
+    "fit": "result of the power-law fit",
+    "mode": "mode number k",
+    "step_time": "time",
+}
+
+SETTING: tuple[str, ...] = ()
+POINT = ("algorithm", "p", "N1", "tau")
+RUN = (*POINT, "seed")
+
+
+class Variable(NamedTuple):
+    """It has one record of dimensions `inner` for each index of `outer`."""
+
+    outer: tuple[str, ...]
+    inner: tuple[str, ...]
+    long_name: str
+    dtype: Any = np.float64
+
+
+def _at_times_and_pooled(
+    name: str, variable: Variable, time: str, pooling: str = "pooled over the window"
+) -> dict[str, Variable]:
+    inner = tuple(dimension for dimension in variable.inner if dimension != time)
+    pooled = variable._replace(inner=inner, long_name=f"{variable.long_name}, {pooling}")
+    return {name: variable, f"window_{name}": pooled}
+
+
+def _of_snapshots(
+    name: str, outer: tuple[str, ...], inner: tuple[str, ...], long_name: str
+) -> dict[str, Variable]:
+    dtype = np.float32 if "pair" in inner else np.float64
+    variable = Variable(outer, ("snapshot", *inner), long_name, dtype)
+    return _at_times_and_pooled(name, variable, "snapshot")
+
+
+def _averaged(name: str, outer: tuple[str, ...], long_name: str) -> dict[str, Variable]:
+    variable = Variable(outer, ("time", "state"), long_name)
+    return _at_times_and_pooled(name, variable, "time", "averaged over the window")
+
+
+_OF_AN_ENSEMBLE = {
+    **_at_times_and_pooled(
+        "moments", Variable(RUN, ("statistic", "time", "state"), "moments"), "time"
+    ),
+    **_of_snapshots("pdf", RUN, ("state", "bin"), "probability density"),
+    **_of_snapshots("outside", RUN, ("state", "side"), "probability outside the bin edges"),
+    **_of_snapshots("tail_probability", RUN, ("state", "sigmas"), "probability of the two tails"),
+    **_of_snapshots("joint_pdf", RUN, ("pair", "x_bin", "y_bin"), "joint probability density"),
+}
+
+VARIABLES = {
+    **_OF_AN_ENSEMBLE,
+    **_averaged("E2", RUN, "absolute error of the second moment, against the reference"),
+    **_of_snapshots("wasserstein", RUN, ("state",), "Wasserstein-1 distance to the reference"),
+    "status": Variable(RUN, (), "done, failed or missing", str),
+    "cpu_seconds": Variable(RUN, (), "CPU time spent stepping, in seconds"),
+    "highest_unstable_mode": Variable(RUN, (), "largest k of a batched mode that grew, or 0"),
+    **_averaged("bias", POINT, "second moment minus that of the paired mc runs"),
+    **_averaged("bias_stderr", POINT, "standard error of the bias"),
+    **_averaged("bias_low", POINT, "lower end of the 95% interval of the bias"),
+    **_averaged("bias_high", POINT, "upper end of the 95% interval of the bias"),
+    "seeds_done": Variable(POINT, (), "number of seeds whose run is done", np.int64),
+    "seeds_paired": Variable(POINT, (), "number of seeds that the bias counts", np.int64),
+    "trajectory": Variable(POINT, ("time", "state"), "first member of the first seed", np.float32),
+    "mean_batch_size": Variable(SETTING, ("algorithm", "p"), "batched modes that a member feels"),
+    "slope_p": Variable(
+        SETTING, ("algorithm", "N1", "tau", "state", "fit"), "power law of |window_bias| in p"
+    ),
+    "slope_tau": Variable(
+        SETTING, ("algorithm", "p", "N1", "state", "fit"), "power law of |window_bias| in tau"
+    ),
+    "exact_bias": Variable(SETTING, ("p", "tau"), "closed form of rbm's bias at equilibrium"),
+    **{
+        f"reference_{name}": variable._replace(
+            outer=SETTING, long_name=f"reference: {variable.long_name}"
+        )
+        for name, variable in _OF_AN_ENSEMBLE.items()
+    },
+    "reference_status": Variable(SETTING, (), "reference: done, failed or missing", str),
+    **_of_snapshots("bin_edges", SETTING, ("state", "edge"), "edges of the bins"),
+    **_of_snapshots("bin_centers", SETTING, ("state", "bin"), "centres of the bins"),
+    "mode_energy": Variable(SETTING, ("mode",), "mean of |v_k|² over the window"),
+    "decorrelation_time": Variable(SETTING, ("mode",), "decorrelation time of v_k in the window"),
+    "leading_energy": Variable(SETTING, ("step_time",), "Σ|v_k|² over k ≤ K1, in one member"),
+    "remaining_energy": Variable(SETTING, ("step_time",), "Σ|v_k|² over k > K1, in one member"),
+}
+
+# A varied parameter becomes a dimension, and a keyword of `Results.samples` and `Results.plot`.
+RESERVED_NAMES = {*COORDINATES, *VARIABLES, "ax", "cost", "error", "model"}

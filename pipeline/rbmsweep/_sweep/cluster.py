@@ -1,0 +1,85 @@
+"""Start or reach a Dask cluster. What is started here listens on loopback only."""
+
+import logging
+import multiprocessing.resource_tracker
+import signal
+import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+
+import dask.config
+from distributed import Client, LocalCluster
+
+from rbmsweep._errors import InputError
+from rbmsweep._sweep.progress import Progress
+from rbmsweep._sweep.provenance import cause_of
+
+_CONNECT_SECONDS = 5
+SETTINGS = {
+    # Sampling stacks and watching the GIL take CPU time from the kernels.
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.system-monitor.gil.enabled": False,
+    # A dense model's coefficients are large, and are sent once.
+    "distributed.admin.large-graph-warning-threshold": "4GB",
+}
+
+
+@contextmanager
+def local_cluster(workers: int, processes: bool) -> Iterator[Client]:
+    """Processes of one thread each, or threads in this process."""
+    with ExitStack() as stack:
+        stack.enter_context(dask.config.set(SETTINGS))
+        folder = stack.enter_context(tempfile.TemporaryDirectory(ignore_cleanup_errors=True))
+        with _interrupts_held(processes):
+            cluster = LocalCluster(
+                n_workers=workers if processes else 1,
+                threads_per_worker=1 if processes else workers,
+                processes=processes,
+                protocol="tcp://",
+                host="127.0.0.1",
+                dashboard_address="127.0.0.1:0",
+                scheduler_kwargs={"dashboard": False},
+                # No task's result is large, so there is nothing to spill or to pause for.
+                memory_limit=0,
+                local_directory=folder,
+                silence_logs=logging.CRITICAL,
+            )
+            stack.enter_context(cluster)
+        yield stack.enter_context(Client(cluster, set_as_default=False))
+
+
+@contextmanager
+def remote_cluster(address: str, progress: Progress) -> Iterator[Client]:
+    with dask.config.set(SETTINGS):
+        try:
+            client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+        except (OSError, ValueError, TypeError, RuntimeError, OverflowError) as error:
+            raise InputError(f"cannot reach a scheduler at {address}: {cause_of(error)}") from None
+        with client:
+            wait_for_a_worker(client, progress, "Start some with `dask worker`.")
+            yield client
+
+
+def wait_for_a_worker(client: Client, progress: Progress, advice: str) -> None:
+    seconds = 3
+    while True:
+        try:
+            return client.wait_for_workers(1, timeout=seconds)
+        except TimeoutError:
+            progress.note(f"Waiting for a worker. {advice}")
+            seconds = min(seconds * 10, 600)
+
+
+@contextmanager
+def _interrupts_held(is_wanted: bool) -> Iterator[None]:
+    """Workers inherit this, so that Ctrl-C reaches only the command, which then closes them."""
+    if not (is_wanted and hasattr(signal, "pthread_sigmask")):
+        yield
+        return
+    # Starting the tracker lets interrupts through again, so it must come first.
+    multiprocessing.resource_tracker.ensure_running()
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)

@@ -1,0 +1,91 @@
+"""What a run costs, by formula, and how it is cut into tasks and chunks. No result depends on it.
+
+The times are rough fits to the built-in models on one AVX-512 core.
+"""
+
+import math
+
+from rbmsweep._simulation.job import LANES, round_up
+from rbmsweep._storage.run_format import Layout
+from rbmsweep._sweep.runs import Run
+
+_CHUNK_VALUES = 2**22
+_PART_MEMBERS = 2**14
+_PART_BYTES = 2**27
+_SHORTEST_PART, _LONGEST_PART = 0.5, 60.0  # seconds
+_USUAL_PARTS = 32
+
+
+def stepping_seconds(run: Run) -> float:
+    settings, model = run.settings, run.model
+    K1, mode_size = model.parameters["K1"], 1 + model.complex_modes
+    if settings.algorithm == "mc":
+        modes = K1 + model.batched_modes
+        nanoseconds = modes * (2.3 if model.complex_modes else 0.9)
+    else:
+        dealt = _dealt_modes(run)
+        modes = K1 + dealt
+        dealing = 9 if settings.algorithm == "rbm_lazy" else 2.5
+        nanoseconds = mode_size * (1.7 * modes + dealt * dealing / settings.tau_steps)
+    if model.is_dense:
+        nanoseconds += mode_size * modes**2 * (0.7 if settings.algorithm == "mc" else 3)
+    lanes = round_up(round_up(settings.members, run.group_size), LANES)
+    return 1e-9 * (8 + nanoseconds) * lanes * settings.timing.steps
+
+
+def simulating_seconds(run: Run) -> float:
+    """Stepping and writing."""
+    return stepping_seconds(run) + 0.003 + 8e-9 * saved_values(run)
+
+
+def reducing_seconds(run: Run) -> float:
+    return 0.005 + 5e-8 * saved_values(run)
+
+
+def saved_values(run: Run) -> int:
+    return run.settings.timing.saves * run.settings.members * _saved_states(run)
+
+
+def layout_of(run: Run) -> Layout:
+    members, times, states = run.settings.members, run.settings.timing.saves, _saved_states(run)
+    b, seconds = run.group_size, stepping_seconds(run)
+    # A power of two shares out evenly among the usual numbers of workers.
+    parts = 2 ** int(math.log2(min(max(seconds / _SHORTEST_PART, 1), _USUAL_PARTS)))
+    most = min(_PART_MEMBERS, max(_PART_BYTES // _member_bytes(run), 1))
+    parts = max(parts, math.ceil(seconds / _LONGEST_PART), -(-members // most))
+    share = -(-members // parts)
+    whole_tiles = math.lcm(b, LANES)
+    chunk_members = round_up(share, whole_tiles if whole_tiles <= max(share / 8, LANES) else b)
+    # The same for the runs that are paired, so that they are read in step.
+    longest = max(_CHUNK_VALUES // (min(members, _PART_MEMBERS) * states), 1)
+    chunk_times = -(-times // -(-times // longest))
+    return Layout(times, members, states, chunk_times, min(chunk_members, members))
+
+
+def task_bytes(run: Run, layout: Layout) -> int:
+    """The most that a worker holds at once to simulate or reduce the run."""
+    lanes = round_up(round_up(layout.chunk_members, run.group_size), LANES)
+    simulating = lanes * _member_bytes(run) + 4 * layout.chunk_bytes
+    reducing = 3 * min(4 * saved_values(run), 2**26)
+    return max(simulating, reducing)
+
+
+def _dealt_modes(run: Run) -> int:
+    is_lazy = run.settings.algorithm == "rbm_lazy"
+    return run.settings.p if is_lazy else -(-run.model.batched_modes // run.group_size)
+
+
+def _saved_states(run: Run) -> int:
+    model = run.model
+    batched = model.batched_modes * (1 + model.complex_modes) * run.settings.saves_all_modes
+    return len(model.states) + batched
+
+
+def _member_bytes(run: Run) -> int:
+    model, algorithm = run.model, run.settings.algorithm
+    mode_size, own = 1 + model.complex_modes, 200 + 24 * len(model.states)
+    if algorithm == "mc":
+        return own + 20 * mode_size * model.batched_modes
+    if algorithm == "rbm_lazy":
+        return own + (48 + 20 * mode_size) * model.batched_modes
+    return own + 200 * mode_size * _dealt_modes(run)

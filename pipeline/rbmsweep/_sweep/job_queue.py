@@ -1,0 +1,52 @@
+"""Workers as jobs of a batch system, replaced when they reach their wall time."""
+
+import logging
+import re
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+
+import dask.config
+from distributed import Client
+from distributed.utils import get_ip_interface
+
+from rbmsweep._config.cluster import JobQueue
+from rbmsweep._errors import InputError
+from rbmsweep._sweep.cluster import SETTINGS, wait_for_a_worker
+from rbmsweep._sweep.progress import Progress
+from rbmsweep._sweep.provenance import cause_of
+
+# Dask blames a task for the death of each worker that had it, and here workers die by the clock.
+_SETTINGS = SETTINGS | {
+    "distributed.scheduler.allowed-failures": 20,
+    "distributed.deploy.lost-worker-timeout": "2s",
+}
+
+
+@contextmanager
+def job_queue_cluster(queue: JobQueue, progress: Progress) -> Iterator[Client]:
+    with ExitStack() as stack:
+        stack.enter_context(dask.config.set(_SETTINGS))
+        try:
+            options = dict(queue.options)
+            host = queue.host or get_ip_interface(options["interface"])
+            scheduler = {"host": host, "interface": None, "dashboard_address": "127.0.0.1:0"}
+            # One process to a job: a job whose process is lost is then seen to be lost.
+            cluster = queue.cluster_class(
+                processes=1, scheduler_options=scheduler, silence_logs=logging.CRITICAL, **options
+            )
+            stack.enter_context(cluster)
+            cluster.scale(jobs=queue.jobs)
+            # Only this reports a job that the batch system refuses.
+            cluster.sync(cluster._correct_state)
+        except (OSError, RuntimeError, TypeError, ValueError) as error:
+            raise InputError(f"cluster: cannot start the jobs: {_reason(error)}") from None
+        cluster.adapt(minimum_jobs=queue.jobs, maximum_jobs=queue.jobs)
+        client = stack.enter_context(Client(cluster, set_as_default=False))
+        wait_for_a_worker(client, progress, "If no job is queued, read the jobs' logs.")
+        yield client
+
+
+def _reason(error: Exception) -> str:
+    """Without the job's script, which dask-jobqueue may quote."""
+    complaint = re.search(r"stderr:\n(.*)", str(error), re.DOTALL)
+    return cause_of(RuntimeError(complaint[1]) if complaint else error)

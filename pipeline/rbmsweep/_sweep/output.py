@@ -1,0 +1,104 @@
+"""What a sweep keeps beside its runs: its description, its failures and what it has published."""
+
+import hashlib
+import json
+import os
+from dataclasses import asdict
+from typing import Any
+
+from pydantic import TypeAdapter
+
+from rbmsweep._config.study import Sweep
+from rbmsweep._errors import InputError
+from rbmsweep._storage.bucket import open_directory
+from rbmsweep._storage.directory import WORKSHOP
+from rbmsweep._storage.format import FORMAT_KEY, FORMAT_VERSION, check_format
+from rbmsweep._sweep.provenance import cause_of
+
+MANIFEST = "sweep.json"
+# What operating systems and Git leave in a folder that its owner thinks of as empty.
+_CLUTTER = {".DS_Store", "Thumbs.db", "desktop.ini", ".gitkeep", "lost+found"}
+
+
+class Output:
+    def __init__(self, location: str | os.PathLike[str]) -> None:
+        self.directory = open_directory(location)
+
+    def check_usable(self) -> None:
+        """Refuse a directory that is not ours, or that a newer version has written."""
+        names, root = self._names(), self.directory.root
+        manifest = self._read_json(MANIFEST) if MANIFEST in names else {}
+        if FORMAT_KEY in manifest:
+            check_format(manifest, root)
+        elif WORKSHOP not in names and (others := sorted(set(names) - _CLUTTER)):
+            raise InputError(
+                f"{root} holds files that are not rbmsweep's, such as {others[0]!r}: "
+                "choose a new or an empty directory for the output"
+            )
+
+    def write_sweep(self, sweep: Sweep) -> None:
+        manifest = {FORMAT_KEY: FORMAT_VERSION, **asdict(sweep)}
+        if self._read_json(MANIFEST) != json.loads(json.dumps(manifest)):
+            self._write_json(MANIFEST, manifest)
+
+    def read_sweep(self) -> Sweep:
+        root = self.directory.root
+        if MANIFEST not in self._names():
+            raise InputError(f"{root} holds no sweep: it has no {MANIFEST}")
+        manifest = self._read_json(MANIFEST)
+        if FORMAT_KEY in manifest:
+            check_format(manifest, root)
+        try:
+            return TypeAdapter(Sweep).validate_python(manifest)
+        except ValueError:
+            raise InputError(
+                f"{root}/{MANIFEST} is damaged: `rbmsweep run` writes it again, and keeps the runs"
+            ) from None
+
+    def failures(self) -> dict[str, dict[str, Any]]:
+        """By the name of the run."""
+        records = (self._read_json(f"failures/{name}") for name in self.directory.names("failures"))
+        return {record["run"]: record for record in records if "run" in record}
+
+    def record_failure(self, record: dict[str, Any]) -> None:
+        self._write_json(_failure_file(record["run"]), record)
+
+    def forget_failure(self, run_name: str) -> None:
+        self.directory.remove(_failure_file(run_name))
+
+    def published(self, what: str) -> tuple[str | None, dict[str, int]]:
+        """The fingerprint of what it was made from, and the size of each of its files."""
+        record = self._read_json(f"{WORKSHOP}/{what}.json")
+        return record.get("fingerprint"), record.get("sizes", {})
+
+    def mark_published(self, what: str, made_from: str | None, sizes: dict[str, int]) -> None:
+        self._write_json(f"{WORKSHOP}/{what}.json", {"fingerprint": made_from, "sizes": sizes})
+
+    def _names(self) -> list[str]:
+        try:
+            return self.directory.names()
+        except InputError:
+            raise
+        except NotADirectoryError:
+            raise InputError(f"{self.directory.root} is a file or inside one") from None
+        # An object store's client has errors of its own.
+        except Exception as error:
+            raise InputError(f"cannot read {self.directory.root}: {cause_of(error)}") from None
+
+    def _read_json(self, name: str) -> dict[str, Any]:
+        try:
+            record = json.loads(self.directory.read(name))
+        except (FileNotFoundError, IsADirectoryError, ValueError):
+            return {}
+        return record if isinstance(record, dict) else {}
+
+    def _write_json(self, name: str, record: dict[str, Any]) -> None:
+        self.directory.write(name, json.dumps(record, indent=1).encode())
+
+
+def fingerprint(*parts: Any) -> str:
+    return hashlib.sha256(repr(parts).encode()).hexdigest()[:24]
+
+
+def _failure_file(run_name: str) -> str:
+    return f"failures/{run_name.rpartition('/')[2].removesuffix('.zarr')}.json"

@@ -1,0 +1,127 @@
+"""Predict what is left of a sweep: time, memory, disk and files."""
+
+import math
+from collections import defaultdict
+from dataclasses import dataclass, replace
+
+import numpy as np
+import psutil
+
+from rbmsweep._config.resolve import Models
+from rbmsweep._config.study import Study
+from rbmsweep._errors import InputError
+from rbmsweep._simulation.ensemble import DivergenceError, Ensemble
+from rbmsweep._simulation.scheme import discretise
+from rbmsweep._storage.summary_format import VARIABLES
+from rbmsweep._sweep import cost
+from rbmsweep._sweep.coordinates import coordinates_of
+from rbmsweep._sweep.runs import Run, Setting, settings_of
+from rbmsweep._sweep.survey import Survey
+
+PROCESS_BYTES = 250e6  # Python with Dask, numba and matplotlib
+_RUN_FILES, _FILE_BYTES = 6, 4096
+_FIGURE_SECONDS, _FIGURE_BYTES = 1.2, 450e3
+_PROBE_SECONDS = 0.02
+
+
+@dataclass
+class Plan:
+    """Of the work that is left. `stepping` is by formula, for each study and algorithm."""
+
+    runs: int
+    stepping: dict[tuple[str, str], float]
+    other_seconds: float = 0.0
+    worker_bytes: float = PROCESS_BYTES
+    disk_bytes: float = 0.0
+    files: int = 0
+
+
+def make_plan(survey: Survey, figures: int, needs_summary: bool) -> Plan:
+    plan, seen = Plan(0, defaultdict(float)), set(survey.done)
+    if not needs_summary:
+        return plan
+    for study in survey.sweep.studies:
+        for run in (run for setting in settings_of(study) for run in setting):
+            layout = cost.layout_of(run)
+            plan.worker_bytes = max(plan.worker_bytes, PROCESS_BYTES + cost.task_bytes(run, layout))
+            plan.other_seconds += cost.reducing_seconds(run)
+            if run.name in seen:
+                continue
+            seen.add(run.name)
+            chunks, stepping = layout.parts * layout.time_chunks, cost.stepping_seconds(run)
+            plan.runs += 1
+            plan.stepping[study.label, run.settings.algorithm] += stepping
+            plan.other_seconds += cost.simulating_seconds(run) - stepping
+            plan.files += _RUN_FILES + chunks
+            plan.disk_bytes += chunks * layout.chunk_bytes + _RUN_FILES * _FILE_BYTES / 2
+        _add_summary(plan, study)
+    plan.other_seconds += figures * _FIGURE_SECONDS
+    plan.disk_bytes += figures * _FIGURE_BYTES
+    plan.files += 2 * figures
+    return plan
+
+
+def check_room(plan: Plan, survey: Survey, local_workers: int) -> None:
+    directory = survey.output.directory
+    if plan.disk_bytes > (free := directory.free_bytes()):
+        raise InputError(
+            f"the sweep needs {size_text(plan.disk_bytes)} of disk, but {directory.root} has "
+            f"{size_text(free)} free: lower N1 or N, or raise save_every"
+        )
+    needed, free = local_workers * plan.worker_bytes, psutil.virtual_memory().available
+    if needed > free:
+        raise InputError(
+            f"{local_workers} workers need {size_text(needed)} of memory, but {size_text(free)} "
+            "is free: use fewer workers, or a smaller K"
+        )
+
+
+def timed_stepping(plan: Plan, survey: Survey, models: Models) -> float:
+    """The formula's seconds, corrected by timing a few members of each model on this machine."""
+    seconds = 0.0
+    for study in survey.sweep.studies:
+        costliest: dict[str, tuple[float, Setting, Run]] = {}
+        for setting in settings_of(study):
+            for run in setting:
+                algorithm, own = run.settings.algorithm, cost.stepping_seconds(run)
+                if own > costliest.get(algorithm, (0.0,))[0]:
+                    costliest[algorithm] = own, setting, run
+        for algorithm, (_, setting, run) in costliest.items():
+            if predicted := plan.stepping.get((study.label, algorithm)):
+                seconds += predicted * _correction(setting, run, models)
+    return seconds
+
+
+def size_text(size: float) -> str:
+    power = min(int(math.log10(max(size, 1)) // 3), 5)
+    return f"{size / 1000**power:.3g} {' kMGTP'[power].strip()}B"
+
+
+def _correction(setting: Setting, run: Run, models: Models) -> float:
+    study = setting.study
+    members = min(cost.layout_of(run).chunk_members, 256)
+    probe = replace(run, settings=replace(run.settings, members=members))
+    a_step = cost.stepping_seconds(probe) / study.timing.steps
+    steps = min(math.ceil(_PROBE_SECONDS / a_step), study.timing.steps)
+    scheme = discretise(models[study.label][setting.index], study.timing.dt)
+    ensemble = Ensemble(scheme, run.model.name, probe.settings, range(members))
+    set_up = ensemble.cpu_seconds
+    try:
+        ensemble.advance(np.array([steps]))
+    except DivergenceError:
+        return 1.0
+    return (ensemble.cpu_seconds - set_up) / (steps * a_step)
+
+
+def _add_summary(plan: Plan, study: Study) -> None:
+    labels = coordinates_of(study)
+    plan.files += 2 * len(labels)
+    for variable in VARIABLES.values():
+        dimensions = *study.vary, *variable.outer, *variable.inner
+        if set(dimensions) <= set(labels):
+            values = math.prod(len(labels[name]) for name in dimensions)
+            # Histograms are mostly empty, and compress well.
+            a_value = 0.5 if "pair" in dimensions else 1.5 if "bin" in dimensions else 5
+            plan.disk_bytes += values * a_value
+            plan.files += 2 + 8 * values // 2**22
+            plan.other_seconds += 0.012 + 2e-8 * values

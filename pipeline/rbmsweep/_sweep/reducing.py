@@ -1,0 +1,156 @@
+"""The tasks that reduce stored runs to records, whose keys are names in the summary.
+
+Each takes the results of the tasks that it waits for, and ignores them. A run that is absent has
+no record, and one that is damaged raises DamageError.
+"""
+
+import pickle
+import zlib
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from rbmsweep._config.study import Measures
+from rbmsweep._statistics import Floats
+from rbmsweep._statistics.distributions import Histograms, Scale
+from rbmsweep._statistics.moments import PowerSums
+from rbmsweep._statistics.wasserstein import QuantileFunction
+from rbmsweep._storage.run_store import StoredRun
+from rbmsweep._sweep.runs import Run
+from rbmsweep._sweep.tallies import Distributions, PairedSquares, blocks
+from rbmsweep._sweep.workplace import Workplace
+
+Record: TypeAlias = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Yardstick:
+    """What runs are measured against. It stays on the workers."""
+
+    record: Record
+    scales: list[Scale]
+    quantiles: list[list[QuantileFunction]]  # of each view and state
+
+
+def measure_reference(place: Workplace, run: Run, measures: Measures, *_: Any) -> Yardstick | None:
+    stored = open_run(place, run)
+    if stored is None:
+        return None
+    layout, views = stored.layout, measures.views
+    sums = PowerSums(layout.times, layout.states)
+    least = np.full((layout.times, layout.states), np.inf)
+    greatest = -least
+    for block in blocks(stored):
+        times = _slice(block.times)
+        sums.add(times, block.samples)
+        least[times] = np.minimum(least[times], block.samples.min(axis=-1))
+        greatest[times] = np.maximum(greatest[times], block.samples.max(axis=-1))
+
+    scales = []
+    for times in map(_slice, views):
+        mean, _, variance = sums.pooled_moments(times)[:3]
+        scales.append(Scale.around(least[times].min(0), greatest[times].max(0), mean, variance))
+    distributions = Distributions(layout, measures, scales)
+    for block in blocks(stored):
+        distributions.add(block)
+
+    own = _moments(sums, measures) | _densities(distributions.histograms)
+    record = {f"reference_{name}": value for name, value in own.items()}
+    edges = [scale.edges(measures.bins) for scale in scales]
+    record |= _by_view("bin_edges", edges)
+    record |= _by_view("bin_centers", [(each[:, 1:] + each[:, :-1]) / 2 for each in edges])
+    quantiles = [list(map(QuantileFunction, samples)) for samples in distributions.samples]
+    return Yardstick(record, scales, quantiles)
+
+
+def reference_record(yardstick: Yardstick | None) -> list[bytes | None]:
+    return [pack(yardstick.record) if yardstick else None]
+
+
+def reduce_runs(
+    place: Workplace,
+    runs: Sequence[tuple[Run, Run]],
+    measures: Measures,
+    yardstick: Yardstick | None,
+    *_: Any,
+) -> list[bytes | None]:
+    """`runs` has each run with the mc run of its seed and size."""
+    records = []
+    for run, mc in runs:
+        stored = open_run(place, run)
+        partner = open_run(place, mc) if mc.name != run.name else None
+        records.append(pack(_reduce(stored, partner, run, measures, yardstick)) if stored else None)
+    return records
+
+
+def open_run(place: Workplace, run: Run) -> StoredRun | None:
+    try:
+        return None if run.name in place.unreadable else StoredRun(place.enter(), run.name)
+    except FileNotFoundError:
+        return None
+
+
+def pack(record: Record) -> bytes:
+    """Joint histograms are mostly zeros."""
+    return zlib.compress(pickle.dumps(record), level=1)
+
+
+def unpack(packed: bytes | None) -> Record:
+    return pickle.loads(zlib.decompress(packed)) if packed else {}
+
+
+def _reduce(
+    stored: StoredRun,
+    mc: StoredRun | None,
+    run: Run,
+    measures: Measures,
+    yardstick: Yardstick | None,
+) -> Record:
+    layout = stored.layout
+    sums = PowerSums(layout.times, layout.states)
+    distributions = yardstick and Distributions(layout, measures, yardstick.scales)
+    paired = mc and PairedSquares(mc, run.group_size, measures.window_times)
+    trajectory = np.empty((layout.times, layout.states), np.float32)
+    for block in blocks(stored):
+        sums.add(_slice(block.times), block.samples)
+        if block.members.start == 0:
+            trajectory[_slice(block.times)] = block.samples[..., 0]
+        for tally in filter(None, (distributions, paired)):
+            tally.add(block)
+
+    record = _moments(sums, measures) | {"trajectory": trajectory}
+    record |= {name: stored.attributes[name] for name in ("cpu_seconds", "highest_unstable_mode")}
+    if paired:
+        record["paired"] = paired.sums()
+    if yardstick and distributions:
+        E2 = np.abs(record["moments"][1] - yardstick.record["reference_moments"][1])
+        record |= {"E2": E2, "window_E2": E2[_slice(measures.window_times)].mean(axis=0)}
+        record |= _densities(distributions.histograms)
+        distances = [
+            np.array([reference.distance(own) for reference, own in zip(*view, strict=True)])
+            for view in zip(yardstick.quantiles, distributions.samples, strict=True)
+        ]
+        record |= _by_view("wasserstein", distances)
+    return record
+
+
+def _moments(sums: PowerSums, measures: Measures) -> Record:
+    pooled = sums.pooled_moments(_slice(measures.window_times))
+    return {"moments": sums.moments(), "window_moments": pooled}
+
+
+def _densities(histograms: Sequence[Histograms]) -> Record:
+    record: Record = {}
+    for name in ("pdf", "outside", "tail_probability", "joint_pdf"):
+        record |= _by_view(name, [getattr(each, name)() for each in histograms])
+    return record
+
+
+def _by_view(name: str, values: Sequence[Floats]) -> Record:
+    return {name: np.stack(values[:-1]), f"window_{name}": values[-1]}
+
+
+def _slice(times: range) -> slice:
+    return slice(times.start, times.stop)

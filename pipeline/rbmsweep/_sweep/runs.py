@@ -1,0 +1,114 @@
+"""Which runs a sweep has, and what each is called.
+
+A name ends in a hash of all that decides the run's numbers. Stored sweeps find their runs by it,
+so changing how it is made changes the format.
+"""
+
+import hashlib
+import itertools
+import json
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from rbmsweep._config.study import Study, why_left_out
+from rbmsweep._simulation.algorithms import group_size
+from rbmsweep._simulation.equations import ModelFacts
+from rbmsweep._simulation.settings import RunSettings, Timing
+
+
+@dataclass(frozen=True)
+class Run:
+    name: str
+    model: ModelFacts
+    settings: RunSettings
+
+    @property
+    def group_size(self) -> int:
+        return group_size(self.settings.algorithm, self.model.batched_modes, self.settings.p)
+
+    @property
+    def states(self) -> tuple[str, ...]:
+        model = self.model
+        if not self.settings.saves_all_modes:
+            return model.states
+        parts = ("_re", "_im") if model.complex_modes else ("",)
+        batched = range(model.parameters["K1"] + 1, model.parameters["K"] + 1)
+        return (*model.states, *(f"v{k}{part}" for k in batched for part in parts))
+
+    def labels(self) -> dict[str, Any]:
+        settings, timing = self.settings, self.settings.timing
+        return {
+            "model": self.model.name,
+            "parameters": self.model.parameters,
+            "algorithm": settings.algorithm,
+            "p": settings.p,
+            "N1": settings.members,
+            "tau": timing.time(settings.tau_steps),
+            "seed": settings.seed,
+            "T": timing.time(timing.steps),
+            "dt": timing.dt,
+            "save_every": timing.time(timing.save_steps),
+        }
+
+
+class Setting:
+    """One model with one set of parameters, and its runs."""
+
+    def __init__(self, study: Study, index: int) -> None:
+        self.study, self.index, self.model = study, index, study.settings[index]
+        model = self.model
+        facts = model.digest, model.parameters, model.states, model.complex_modes
+        self._identity = json.dumps([study.scheme_version, *facts], sort_keys=True)
+        self.reference = self._run(RunSettings("mc", study.N, "reference", study.timing))
+        self.spectrum: Run | None = None
+        if study.spectrum:
+            timing = Timing(study.timing.dt, study.timing.steps, save_steps=1)
+            settings = RunSettings("mc", study.spectrum, "spectrum", timing, saves_all_modes=True)
+            self.spectrum = self._run(settings)
+
+    def mc(self, N1: int, seed: int) -> Run:
+        return self._run(RunSettings("mc", N1, seed, self.study.timing))
+
+    def at(self, algorithm: str, p: int, N1: int, tau: float, seed: int) -> Run | None:
+        """None for a combination that is left out."""
+        if algorithm == "mc":
+            return self.mc(N1, seed)
+        if why_left_out(self.model, algorithm, p):
+            return None
+        timing = self.study.timing
+        return self._run(RunSettings(algorithm, N1, seed, timing, p, round(tau / timing.dt)))
+
+    def grid(self) -> Iterator[Run]:
+        """The large runs first, so that the workers finish together, and mc before its partners."""
+        axes = self.study.axes
+        for N1, seed in itertools.product(reversed(axes.N1), axes.seed):
+            yield self.mc(N1, seed)
+            for algorithm, p, tau in itertools.product(axes.algorithm[1:], axes.p, axes.tau):
+                if run := self.at(algorithm, p, N1, tau, seed):
+                    yield run
+
+    def __iter__(self) -> Iterator[Run]:
+        yield self.reference
+        if self.spectrum:
+            yield self.spectrum
+        yield from self.grid()
+
+    def _run(self, settings: RunSettings) -> Run:
+        s, timing = settings, settings.timing
+        steps = timing.dt, timing.steps, timing.save_steps, s.tau_steps
+        identity = self._identity + json.dumps([s.algorithm, s.p, s.members, s.seed, *steps])
+        digest = hashlib.sha256(identity.encode()).hexdigest()[:16]
+        if isinstance(s.seed, str):
+            title = f"{s.seed}-n{s.members}"
+        elif s.algorithm == "mc":
+            title = f"mc-n{s.members}-seed{s.seed}"
+        else:
+            title = f"{s.algorithm}-p{s.p}-n{s.members}-tau{timing.time(s.tau_steps)}-seed{s.seed}"
+        return Run(f"runs/{self.model.name}/{title}-{digest}.zarr", self.model, settings)
+
+
+def settings_of(*studies: Study) -> Iterator[Setting]:
+    for study in studies:
+        for index in range(len(study.settings)):
+            yield Setting(study, index)

@@ -1,0 +1,69 @@
+"""Which runs of a sweep are done, failed or missing."""
+
+from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from typing import Any
+
+from rbmsweep._config.study import Study, Sweep
+from rbmsweep._storage.run_store import is_whole
+from rbmsweep._sweep.output import Output, fingerprint
+from rbmsweep._sweep.provenance import now
+from rbmsweep._sweep.runs import Run, settings_of
+from rbmsweep._version import __version__
+
+
+class Survey:
+    def __init__(self, output: Output, sweep: Sweep) -> None:
+        self.output, self.sweep = output, sweep
+        directory = output.directory
+        self.names = {run.name for setting in settings_of(*sweep.studies) for run in setting}
+        folders = {name.rpartition("/")[0] for name in self.names}
+        listed = (f"{folder}/{name}" for folder in folders for name in directory.names(folder))
+        present = [name for name in listed if name in self.names]
+        # An object store answers slowly, but many questions at once.
+        with ThreadPoolExecutor(16) as pool:
+            check = map if directory.is_local else pool.map
+            verdicts = list(check(partial(is_whole, directory), present))
+        self.done = {name for name, is_done in zip(present, verdicts, strict=True) if is_done}
+        # In an object store, a run without its root is one that is being written.
+        self.damaged = {
+            name
+            for name in set(present) - self.done
+            if directory.is_local or "zarr.json" in directory.names(name)
+        }
+        self.failures = {
+            name: record
+            for name, record in output.failures().items()
+            if name in self.names and name not in self.done
+        }
+
+    @property
+    def is_complete(self) -> bool:
+        return len(self.done) == len(self.names)
+
+    def status(self, run: Run | None) -> str:
+        name = run.name if run else None
+        return "done" if name in self.done else "failed" if name in self.failures else "missing"
+
+    def counts(self, study: Study) -> Counter[str]:
+        return Counter(self.status(run) for setting in settings_of(study) for run in setting)
+
+    def fingerprint(self) -> str:
+        """Of all that the summary depends on."""
+        return fingerprint(
+            __version__, self.sweep.studies, sorted(self.done), sorted(self.failures)
+        )
+
+    def mark_done(self, run: Run) -> None:
+        self.done.add(run.name)
+        if self.failures.pop(run.name, None):
+            self.output.forget_failure(run.name)
+
+    def mark_failed(self, run: Run, failure: dict[str, Any]) -> None:
+        self.failures[run.name] = {"run": run.name, **run.labels(), **failure, "failed_at": now()}
+        self.output.record_failure(self.failures[run.name])
+
+    def mark_damaged(self, name: str) -> None:
+        self.done.discard(name)
+        self.damaged.add(name)
