@@ -81,10 +81,10 @@ class Sum:
             return self.scaled(other.constant)
         if not self.terms:
             return other.scaled(self.constant)
-        (left_factor, left), (right_factor, right) = self._factored(), other._factored()
+        (left_factor, left), (right_factor, right) = self.factored(), other.factored()
         return _tidy(0.0, {Atom("multiply", (left, right)): left_factor * right_factor})
 
-    def _factored(self) -> tuple[Coefficient, "Sum"]:
+    def factored(self) -> tuple[Coefficient, "Sum"]:
         if len(self.terms) == 1 and _is_zero(self.constant):
             [(atom, coefficient)] = self.terms.items()
             return coefficient, Sum(0.0, {atom: 1.0})

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from scipy.special import exprel
 
 from rbmsweep._models.base import Model
-from rbmsweep._simulation.algebra import Sum, apply, known
+from rbmsweep._simulation.algebra import Coefficient, Sum, apply, known
 from rbmsweep._simulation.equations import Equations, vector
 from rbmsweep._simulation.program import Program, Table, flatten
 from rbmsweep._simulation.symbols import Symbol, lift, squared_modulus, symbol
@@ -40,6 +40,7 @@ class Programs:
     half_step: Program  # [u, force, t, normal] -> u
     step: Program  # [v, u, normal] -> v, Re growth·dt
     feedback: Program  # [force, v] -> force
+    feedback_factor: Program  # [force] -> force: what all modes have in common, applied once
     catch_up: Program  # [v, u, normal, steps] -> v
     sweep_start: Program  # [u] -> whether the sweep may be used, rotor
     sweep: Program  # [v, u, normal, rotor] -> v, rotor: `step`, for modes taken in order
@@ -91,7 +92,10 @@ def _discretise(equations: Equations, dt: float) -> Scheme:
     half_step = flatten(_heun_half_step(equations, dt / 2), constants, table)
     stepped = _linear_step(v, z, decay * np.exp(1j * z.imag), kick) + exact_noise
     step = flatten([*mode(stepped), z.re], constants, table)
-    feedback = flatten(added_to_force(equations.feedback), constants, table)
+    factors, terms = zip(*(_common_factor(term.re) for term in equations.feedback), strict=True)
+    feedback = flatten(added_to_force(map(Symbol, terms)), constants, table)
+    scaled = (f.re.scaled(c) for f, c in zip(vector("force", equations.size), factors, strict=True))
+    feedback_factor = flatten(scaled, constants, table)
     step_columns = len(table.columns)
 
     steps = symbol("steps")
@@ -102,7 +106,7 @@ def _discretise(equations: Equations, dt: float) -> Scheme:
     catch_up_columns = len(table.columns)
 
     may_sweep, noise = _cubic_noise(z.re, sigma, normal) or (lift(1.0), exact_noise)
-    first_rotor, rotation, next_rotor = _rotor(z.im, model.K1)
+    first_rotor, rotation, next_rotor = _rotor(z.im)
     swept = _linear_step(v, z, decay * rotation, kick) + noise
     sweep_start = flatten([may_sweep.re, first_rotor.re, first_rotor.im], constants, table)
     sweep = flatten([*mode(swept), next_rotor.re, next_rotor.im], constants, table)
@@ -126,6 +130,7 @@ def _discretise(equations: Equations, dt: float) -> Scheme:
         half_step=half_step,
         step=step,
         feedback=feedback,
+        feedback_factor=feedback_factor,
         catch_up=catch_up,
         sweep_start=sweep_start,
         sweep=sweep,
@@ -143,6 +148,11 @@ def _heun_half_step(equations: Equations, h: float) -> list[Sum]:
     base = [u[i] + h * force[i] + np.sqrt(h) * noise[i] * normal[i] for i in range(size)]
     late = equations.mean_drift([base[i] + h * early[i] for i in range(size)], t + h)
     return [(base[i] + h / 2 * (early[i] + late[i])).re for i in range(size)]
+
+
+def _common_factor(term: Sum) -> tuple[float, Sum]:
+    factor, rest = term.factored()
+    return (factor, rest) if isinstance(factor, float) else (1.0, term)
 
 
 def _factored_exp(z: Sum) -> Symbol:
@@ -175,7 +185,7 @@ def _damped_noise(z: Sum, decay: Symbol, normal: Symbol) -> Symbol:
 
 def _cubic_noise(z: Sum, sigma: Symbol, normal: Symbol) -> tuple[Symbol, Symbol] | None:
     """Where it holds, and the noise without its division and root, if z = z_k + x(u)."""
-    if not z.terms or z.varying.depends_on_mode:
+    if not z.terms or z.varying.depends_on_mode or not sigma.im.is_zero:
         return None
     x = Symbol(z.varying)
     # Newton's divided differences at Chebyshev nodes, expanded into powers of x.
@@ -187,14 +197,24 @@ def _cubic_noise(z: Sum, sigma: Symbol, normal: Symbol) -> tuple[Symbol, Symbol]
     for j in range(2, -1, -1):
         for i in range(j, 3):
             c[i] = c[i] - nodes[j] * c[i + 1]
-    size = sigma * (c[0] + c[1] * x + c[2] * x**2 + c[3] * x**3)
-    return abs(x) < _CUBIC_RANGE, size * normal
+    powers = [known(_packed(sigma.re.constant * coefficient)) for coefficient in c]
+    re, im = (
+        part if part.is_zero else apply("cubic_noise", x.re, part, *powers)
+        for part in (normal.re, normal.im)
+    )
+    return abs(x) < _CUBIC_RANGE, Symbol(re, im)
 
 
-def _rotor(phase: Sum, K1: int) -> tuple[Symbol, Symbol, Symbol]:
+def _packed(numbers: Coefficient) -> NDArray[np.float64]:
+    """float32s in the upper halves of the table's float64s, so that the kernel need not convert."""
+    bits = np.array(numbers, np.float32, ndmin=1).view(np.uint32)
+    return (bits.astype(np.uint64) << np.uint64(32)).view(np.float64)
+
+
+def _rotor(phase: Sum) -> tuple[Symbol, Symbol, Symbol]:
     """exp(i·phase) without a sine for each mode, if the phase's terms in u are linear in k.
 
-    Returns the rotor of the first batched mode, exp(i·phase) given the rotor, and the next rotor.
+    Returns the rotor of the first mode, exp(i·phase) given the rotor, and the next rotor.
     """
     rotor = symbol("rotor", is_complex=True)
     first, increment = Sum(), Sum()
@@ -204,7 +224,7 @@ def _rotor(phase: Sum, K1: int) -> tuple[Symbol, Symbol, Symbol]:
         line = values[0] + slope * np.arange(len(values))
         if atom.depends_on_mode or np.abs(values - line).max() > 1e-14 * np.abs(values).max():
             return rotor * 0, np.exp(1j * Symbol(phase)), rotor
-        first += Sum(0.0, {atom: 1.0}) * known(values[0] + slope * K1)
+        first += Sum(0.0, {atom: 1.0}) * known(values[0])
         increment += Sum(0.0, {atom: 1.0}) * known(slope)
     rotation = np.exp(1j * phase.constant) * (rotor if phase.terms else lift(1.0))
     return np.exp(1j * Symbol(first)), rotation, rotor * np.exp(1j * Symbol(increment))

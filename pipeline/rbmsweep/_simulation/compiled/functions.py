@@ -1,13 +1,15 @@
 """Elementary functions as polynomials, and the translation of a program."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 
 from rbmsweep._simulation.compiled.values import (
     F32,
     F64,
+    I32,
     I64,
+    Operand,
     Value,
     call,
     larger,
@@ -24,13 +26,11 @@ _LN2_PARTS = (math.log(2), 2.3190468138462996e-17)
 _PI_PARTS = (math.pi, 1.2246467991473532e-16)
 
 
-def polynomial(x: Value, coefficients: Sequence[float]) -> Value:
-    """Horner's rule on pairs of terms, which halves the chain that the CPU must wait for."""
-    square = x * x
-    pairs = [coefficients[i : i + 2] for i in range(0, len(coefficients), 2)]
-    *terms, total = (multiply_add(x, c[1], c[0]) if c[1:] else x.constant(c[0]) for c in pairs)
-    for term in reversed(terms):
-        total = multiply_add(total, square, term)
+def polynomial(x: Value, coefficients: Sequence[Operand]) -> Value:
+    *lower, second, highest = coefficients
+    total = multiply_add(x, highest, second)
+    for coefficient in reversed(lower):
+        total = multiply_add(x, total, coefficient)
     return total
 
 
@@ -59,7 +59,13 @@ def _damped_noise(z: Value, factor: Value, normal: Value) -> Value:
     # The normal has float32's precision, so the division and the root need no more.
     short_z = z.to(F32)
     variance = multiply_add(factor, factor, -1.0).to(F32) / (short_z + short_z)
-    return call("sqrt", where(call("fabs", short_z) < 1e-7, 1.0, variance)).to(F64) * normal
+    size = call("sqrt", where(call("fabs", short_z) < 1e-7, 1.0, variance))
+    return (size * normal.to(F32)).to(F64)
+
+
+def _cubic_noise(x: Value, normal: Value, *packed: Value) -> Value:
+    coefficients = [(word.bits_as(I64) >> 32).to(I32).bits_as(F32) for word in packed]
+    return (polynomial(x.to(F32), coefficients) * normal.to(F32)).to(F64)
 
 
 _OPERATIONS: dict[str, Callable[..., Value]] = {
@@ -77,6 +83,7 @@ _OPERATIONS: dict[str, Callable[..., Value]] = {
     "power": partial(call, "pow"),
     "less": lambda a, b: where(a < b, a.constant(1.0), 0.0),
     "where": lambda condition, a, b: where(condition.differs(0.0), a, b),
+    "cubic_noise": _cubic_noise,
     "damped_noise": lambda *operands: _damped_noise(*matched(*operands)),
 }
 
@@ -85,16 +92,38 @@ def evaluate(
     program: Program,
     constants: Sequence[Value],
     columns: Sequence[Value] = (),
+    shared: Mapping[int, Value] | None = None,
     **inputs: Sequence[Value],
 ) -> list[Value]:
-    """Write the program out. The compiler lifts whatever is the same for all modes."""
-    named = {f"{name}{i}": x for name, values in inputs.items() for i, x in enumerate(values)}
-    results: list[Value] = []
-    for operation, operands in program.instructions:
-        if operation in ("constant", "column"):
-            results.append((constants if operation == "constant" else columns)[operands[0]])
-        elif operands:
-            results.append(_OPERATIONS[operation](*(results[i] for i in operands)))
-        else:
-            results.append(named[operation])
+    """Write the program out, but for the results that `shared_part` has already given."""
+    results = _write(program, constants, columns, inputs, shared or {})
     return [results[i].spread() for i in program.outputs]
+
+
+def shared_part(program: Program, constants: Sequence[Value], u: list[Value]) -> dict[int, Value]:
+    """The results that are the same for all modes, for several loops over modes to use."""
+    return _write(program, constants, (), {"u": u}, {})
+
+
+def _write(
+    program: Program,
+    constants: Sequence[Value],
+    columns: Sequence[Value],
+    inputs: Mapping[str, Sequence[Value]],
+    known: Mapping[int, Value],
+) -> dict[int, Value]:
+    """Every result that follows from what is given, by the index of its instruction."""
+    named = {f"{name}{i}": x for name, values in inputs.items() for i, x in enumerate(values)}
+    tables = {"constant": constants, "column": columns}
+    results = dict(known)
+    for index, (operation, operands) in enumerate(program.instructions):
+        if index in results:
+            continue
+        if operation in named:
+            results[index] = named[operation]
+        elif operation in tables:
+            if tables[operation]:
+                results[index] = tables[operation][operands[0]]
+        elif operands and all(i in results for i in operands):
+            results[index] = _OPERATIONS[operation](*(results[i] for i in operands))
+    return results

@@ -11,6 +11,9 @@ from rbmsweep._simulation.compiled.values import F32, F64, I32, I64, Operand, Va
 from rbmsweep._simulation.job import LANES, Float32s, Float64s, Int32s, Int64s
 from rbmsweep._simulation.program import QUAD
 
+# So many addresses are read before any is stored to, since a load may have to wait until the
+# addresses of all earlier stores are known.
+LOOK_AHEAD = 8
 _ELEMENTS = {Float32s: F32, Float64s: F64, Int32s: I32, Int64s: I64}
 
 
@@ -54,10 +57,12 @@ class Pointer:
 
     def scatter(self, records: "Pointer", width: int, fields: Sequence[Value]) -> None:
         """Write the leading fields of one record for each lane."""
-        for lane in range(LANES):
-            start = self + records[lane].to(I64) * width
-            for index, field in enumerate(fields):
-                start[index] = field.lane(lane) if field.is_vector else field
+        for first in range(0, LANES, LOOK_AHEAD):
+            lanes = range(first, first + LOOK_AHEAD)
+            starts = [self + records[lane].to(I64) * width for lane in lanes]
+            for lane, start in zip(lanes, starts, strict=True):
+                for index, field in enumerate(fields):
+                    start[index] = field.lane(lane) if field.is_vector else field
 
     def _vector(self, length: int) -> Value:
         return Value(self._builder, self._builder.load(self._as_vector(length), align=4))

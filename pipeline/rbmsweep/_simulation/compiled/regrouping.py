@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from rbmsweep._simulation.compiled.memory import Pointer
+from rbmsweep._simulation.compiled.memory import LOOK_AHEAD, Pointer
 from rbmsweep._simulation.compiled.modes import Hand
 from rbmsweep._simulation.compiled.random import generator
 from rbmsweep._simulation.compiled.tile import Tile
@@ -34,9 +34,11 @@ class Pool:
         job, seated = self._job, self._seated
         for row in loop(0, self._shuffled_rows):
             start = row * self._row_length
-            for seat in loop(start, start + tiles * LANES):
-                peer = job.peers[job.picks[seat]]
-                seated[seat], seated[peer] = seated[peer], seated[seat]
+            for first in loop(start, start + tiles * LANES, LOOK_AHEAD):
+                own, picks = seated + first, job.picks + first
+                peers = [job.peers[picks[seat]] for seat in range(LOOK_AHEAD)]
+                for seat, peer in enumerate(peers):
+                    own[seat], seated[peer] = seated[peer], own[seat]
 
     def deal(self, tile: Tile) -> None:
         job, design, hand = self._job, self._design, _hand(tile)

@@ -1,10 +1,11 @@
 """The phases of one time step, for the members of one tile."""
 
+import itertools
 from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
-from rbmsweep._simulation.compiled.functions import evaluate
+from rbmsweep._simulation.compiled.functions import evaluate, shared_part
 from rbmsweep._simulation.compiled.memory import Pointer
 from rbmsweep._simulation.compiled.modes import Hand, Modes, OwnModes
 from rbmsweep._simulation.compiled.random import fill_normals
@@ -22,6 +23,9 @@ from rbmsweep._simulation.compiled.values import (
 )
 from rbmsweep._simulation.job import BLOCK, LANES, Design
 
+# Modes, their normals, and the sum of their feedback.
+Work = Sequence[tuple[Modes, Pointer, Variables]]
+
 
 class Tile:
     def __init__(
@@ -30,6 +34,7 @@ class Tile:
         """`place` counts the tiles of the unit that starts at tile `unit_start`."""
         self.design, self.job, self.programs = design, job, design.programs
         self.run = partial(evaluate, constants=constants)
+        self._constants = constants
         self.index, self.position, slot = unit_start + place, place * LANES, place % BLOCK
         self.zero = job.dt.constant(0.0).spread()
         size, mode_size = self.programs.mean_size, self.programs.mode_size
@@ -79,11 +84,9 @@ class Tile:
             self.integral.store([a + b for a, b in zip(self.integral.rows(len(u)), u, strict=True)])
         self._couple(u, backwards=False)
         resolved, batched = (Variables([self.zero] * len(u)) for _ in range(2))
-        self._step(self.resolved, self._normals.at_row(self.design.mean_normals), u, resolved)
-        if isinstance(self.batch, Hand):
-            self._step(self.batch, self.batched_normals, u, batched)
-        else:
-            self._sweep(u, batched)
+        resolved_normals = self._normals.at_row(self.design.mean_normals)
+        work = (self.resolved, resolved_normals, resolved), (self.batch, self.batched_normals, batched)
+        (self._step if isinstance(self.batch, Hand) else self._sweep)(u, work)
         self._couple(u, backwards=True)
         if self.programs.coupling:
             self.measure_force()
@@ -97,33 +100,33 @@ class Tile:
                 self._feed_back(modes, index, modes.v(index), modes.columns(index), force)
         self._store_force(*forces)
 
-    def _step(self, modes: Modes, normals: Pointer, u: list[Value], force: Variables) -> None:
+    def _step(self, u: list[Value], work: Work) -> None:
+        shared = shared_part(self.programs.step, self._constants, u)
         unstable = self.job.unstable.at_row(self.index)
-        for index in loop(0, modes.count):
-            columns, normal = modes.columns(index), self.mode_normals(normals, index)
-            inputs = {"v": modes.v(index), "u": u, "normal": normal}
-            *v, growth = self.run(self.programs.step, columns=columns, **inputs)
-            self._feed_back(modes, index, v, columns, force)
-            if isinstance(modes, Hand):
-                seen = unstable.row()
-                highest = where(growth > 0.0, larger(modes.number(index) + 1, seen), seen)
-                unstable.store(modes.if_present(index, [highest], [seen]))
-            modes.place(index).store(v)
+        for modes, normals, force in work:
+            for index in loop(0, modes.count):
+                columns, normal = modes.columns(index), self.mode_normals(normals, index)
+                inputs = {"v": modes.v(index), "u": u, "normal": normal}
+                *v, growth = self.run(self.programs.step, columns=columns, shared=shared, **inputs)
+                self._feed_back(modes, index, v, columns, force)
+                if isinstance(modes, Hand):
+                    seen = unstable.row()
+                    highest = where(growth > 0.0, larger(modes.number(index) + 1, seen), seen)
+                    unstable.store(modes.if_present(index, [highest], [seen]))
+                modes.place(index).store(v)
 
-    def _sweep(self, u: list[Value], force: Variables) -> None:
-        """`_step` for modes in order, by the shortcuts that hold in each lane."""
-        modes = self.batch
+    def _sweep(self, u: list[Value], work: Work) -> None:
+        """`_step` for all modes in order, by the shortcuts that hold in each lane."""
+        shared = shared_part(self.programs.sweep, self._constants, u)
         guard, *first_rotor = self.run(self.programs.sweep_start, u=u)
-        may_sweep = guard > 0.0
+        may_sweep, rotor = guard > 0.0, Variables(first_rotor)
         all_may = in_all_lanes(may_sweep)
-        for is_usual in True, False:
+        for (modes, normals, force), is_usual in itertools.product(work, (True, False)):
             with when(all_may.equals(is_usual)):
-                rotor = Variables(first_rotor)
                 for index in loop(0, modes.count):
-                    columns = modes.columns(index)
-                    normal = self.mode_normals(self.batched_normals, index)
+                    columns, normal = modes.columns(index), self.mode_normals(normals, index)
                     run = partial(self.run, columns=columns, v=modes.v(index), u=u, normal=normal)
-                    *v, re, im = run(self.programs.sweep, rotor=rotor.get())
+                    *v, re, im = run(self.programs.sweep, shared=shared, rotor=rotor.get())
                     rotor.set([re, im])
                     if not is_usual:
                         plain = run(self.programs.step)[:-1]
@@ -140,6 +143,8 @@ class Tile:
 
     def _store_force(self, resolved: Variables, batched: Variables) -> None:
         weight = self._weight(self.job.weights)
+        for force in resolved, batched:
+            force.set(self.run(self.programs.feedback_factor, force=force.get()))
         if self.programs.pair_feedback:
             for modes, force in (self.resolved, resolved), (self.batch, batched):
                 for index in loop(0, modes.count):
@@ -162,15 +167,14 @@ class Tile:
         """Over this mode's partners: the coupling, given u, or else the pair feedback."""
         programs, job = self.programs, self.job
         program = programs.coupling if u else programs.pair_feedback
+        assert program is not None
         size = programs.mode_size if u else programs.mean_size
         v, first_pair = modes.v(index), modes.number(index) * job.K.to(I32)
         sums = []
         for others in self.resolved, self.batch:
             total = Variables([self.zero] * size)
-            spans = (
-                [(0, index), (index + 1, others.count)] if others is modes else [(0, others.count)]
-            )
-            for start, stop in spans:
+            first, end = index * 0, others.count
+            for start, stop in [(first, index), (index + 1, end)] if others is modes else [(first, end)]:
                 for other in loop(start, stop):
                     columns = self._pair_columns(first_pair + others.number(other))
                     before = total.get()
