@@ -87,7 +87,7 @@ def test_second_order_without_noise(model):
 
 def test_moments_are_of_second_order_with_noise():
     errors, relative_stderrs = [], []
-    for dt in 0.2, 0.1:
+    for dt in 0.5, 0.25:
         paths = kernel_paths(Rotation(), "mc", 400_000, 0, dt, round(40 / dt), save_steps=round(1 / dt))
         averages = np.mean(np.square(paths[5:, :, 0]), axis=0, dtype=float)
         errors.append(averages.mean() - 0.5)

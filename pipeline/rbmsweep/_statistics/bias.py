@@ -7,6 +7,9 @@ from scipy.special import stdtrit
 
 from rbmsweep._statistics import Floats
 
+# Chosen by simulation, for a coverage near 95% on the built-in models from two groups up.
+_STRETCH = 4
+
 
 @dataclass(frozen=True)
 class GroupSums:
@@ -15,9 +18,11 @@ class GroupSums:
     sizes: Floats  # (2): a whole group, and the last of a run, which may be cut short
     counts: Floats  # (2)
     powers: Floats  # (2, power 1 to 3, …)
+    mc_squares: Floats  # (…): their sum over members, which gives the scale
 
     def __add__(self, other: "GroupSums") -> "GroupSums":
-        return GroupSums(self.sizes, self.counts + other.counts, self.powers + other.powers)
+        sums = self.counts + other.counts, self.powers + other.powers
+        return GroupSums(self.sizes, *sums, self.mc_squares + other.mc_squares)
 
 
 def group_totals(differences: Floats, group_size: int) -> Floats:
@@ -61,10 +66,17 @@ def estimate(sums: GroupSums) -> Estimate:
     freedom = max(members**2 / float((counts * sizes**2).sum()) - 1, 1)
     t = stdtrit(freedom, 0.975)
 
-    # Squares are skewed, and a sample that lacks the long tail has both too low a mean and too
-    # small an error. The first Edgeworth term says how much further that side must reach.
+    # The side of a long tail must reach further, by the first term of the Edgeworth expansion.
     spread = squares.sum(axis=0) ** 1.5
     skew = np.clip(cubes.sum(axis=0) / np.where(spread > 0, spread, np.inf), -1, 1)
     reach = skew * (2 * 1.96**2 + 1) / 6
-    low, high = -t + np.minimum(reach, 0), t + np.maximum(reach, 0)
-    return Estimate(mean, stderr, mean + low * stderr, mean + high * stderr)
+    below, above = t - np.minimum(reach, 0), t + np.maximum(reach, 0)
+
+    # A few groups often miss the tail of squares altogether, and then understate both the bias
+    # and its error. So the end away from zero is stretched. The other, which decides whether the
+    # bias can be told from zero, is not.
+    moment = sums.mc_squares / members + np.maximum(mean, 0)
+    relative_error = stderr / np.where(moment > 0, moment, np.inf)
+    stretch = (1 + _STRETCH / (freedom + 1)) * np.exp(_STRETCH * np.minimum(relative_error, 1))
+    below, above = below * np.where(mean < 0, stretch, 1), above * np.where(mean > 0, stretch, 1)
+    return Estimate(mean, stderr, mean - below * stderr, mean + above * stderr)

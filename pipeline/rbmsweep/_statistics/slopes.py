@@ -1,13 +1,14 @@
 """Power laws through the points that can be told from zero."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rbmsweep._statistics import Floats
 
 FIT = ("slope", "low", "high", "intercept", "points")
 
 
-def is_resolved(low: Floats, high: Floats) -> Floats:
+def is_resolved(low: Floats, high: Floats) -> NDArray[np.bool_]:
     return (low > 0) | (high < 0)
 
 

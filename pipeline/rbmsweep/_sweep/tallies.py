@@ -65,6 +65,7 @@ class PairedSquares:
     def __init__(self, mc: StoredRun, group_size: int, window: range) -> None:
         self._mc, self._group_size, self._window = mc, group_size, window
         self._powers = np.zeros((2, 3, mc.layout.times + 1, mc.layout.states))
+        self._mc_squares = np.zeros(self._powers.shape[2:])
         self._window_totals: Floats | float = 0.0
 
     def add(self, block: Block) -> None:
@@ -73,6 +74,7 @@ class PairedSquares:
         totals = group_totals((block.samples - mc) * (block.samples + mc), self._group_size)
         whole_groups = len(members) // self._group_size
         self._powers[:, :, times.start : times.stop] += powers_of(totals, whole_groups)
+        self._mc_squares[times.start : times.stop] += np.einsum("...m,...m->...", mc, mc)
         in_window = block._replace(samples=totals).during(self._window)
         average = self._window_totals + in_window.sum(axis=0) / len(self._window)
         if times.stop == layout.times:
@@ -82,4 +84,6 @@ class PairedSquares:
     def sums(self) -> GroupSums:
         whole_groups, rest = divmod(self._mc.layout.members, self._group_size)
         sizes = np.array([self._group_size if whole_groups else 0, rest], float)
-        return GroupSums(sizes, np.array([whole_groups, rest > 0], float), self._powers)
+        counts = np.array([whole_groups, rest > 0], float)
+        self._mc_squares[-1] = self._mc_squares[self._window].mean(axis=0)
+        return GroupSums(sizes, counts, self._powers, self._mc_squares)
