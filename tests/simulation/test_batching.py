@@ -83,6 +83,8 @@ def test_with_all_modes_in_the_batch_the_law_is_that_of_mc(algorithm):
         runs = ("mc", 20_000, 1, 0.02, 150), (algorithm, 20_000, 2, 0.02, 150, p, 25)
         a, b = (kernel_paths(Topographic(K=12), *run, save_steps=50)[1:] for run in runs)
         a, b = (np.concatenate([x, x**2, np.abs(x) > 0.4]).astype(float) for x in (a, b))
-        return np.abs((a.mean(1) - b.mean(1)) / np.sqrt((a.var(1) + b.var(1) + 1e-9) / 20_000)).max()
+        return np.abs(
+            (a.mean(1) - b.mean(1)) / np.sqrt((a.var(1) + b.var(1) + 1e-9) / 20_000)
+        ).max()
 
     assert worst_score(10) < 4 < worst_score(1)

@@ -88,7 +88,9 @@ def test_second_order_without_noise(model):
 def test_moments_are_of_second_order_with_noise():
     errors, relative_stderrs = [], []
     for dt in 0.5, 0.25:
-        paths = kernel_paths(Rotation(), "mc", 400_000, 0, dt, round(40 / dt), save_steps=round(1 / dt))
+        paths = kernel_paths(
+            Rotation(), "mc", 400_000, 0, dt, round(40 / dt), save_steps=round(1 / dt)
+        )
         averages = np.mean(np.square(paths[5:, :, 0]), axis=0, dtype=float)
         errors.append(averages.mean() - 0.5)
         relative_stderrs.append(averages.std() / np.sqrt(len(averages)) / errors[-1])
@@ -113,13 +115,17 @@ def test_dense_mc_agrees_with_sdeint():
 
     random, times = np.random.default_rng(0), np.linspace(0, T, 101)
     starts = 0.1 * random.normal(size=(60, (K + 2) * members))
-    ends = [sdeint.stratHeun(drift, lambda *_: noise, y, times, generator=random)[-1] for y in starts]
+    ends = [
+        sdeint.stratHeun(drift, lambda *_: noise, y, times, generator=random)[-1] for y in starts
+    ]
     theirs = np.hstack([end.reshape(-1, members) for end in ends]).T
 
     def worst_score(model):
         ours = kernel_paths(model, "mc", 40_000, 0, 0.02, 100, save_steps=100)[-1].astype(float)
         a, b = (np.hstack([x, x * x]) for x in (ours, theirs))
-        return np.abs((a.mean(0) - b.mean(0)) / np.sqrt(a.var(0) / len(a) + b.var(0) / len(b))).max()
+        return np.abs(
+            (a.mean(0) - b.mean(0)) / np.sqrt(a.var(0) / len(a) + b.var(0) / len(b))
+        ).max()
 
     assert worst_score(Dense(K=K, K1=K, gamma=gamma)) < 4
     assert worst_score(Dense(K=K, K1=K, gamma=0.85 * gamma)) > 4

@@ -32,7 +32,9 @@ def test_bits_depend_neither_on_the_other_members_nor_on_the_saves(
 def test_every_algorithm_has_the_resolved_noise_of_mc(algorithm):
     uncoupled = Topographic(H=0, h_small=0)
     mc = kernel_paths(uncoupled, "mc", 50, 7, 0.02, 20)
-    np.testing.assert_allclose(kernel_paths(uncoupled, algorithm, 50, 7, 0.02, 20, 7, 2), mc, atol=1e-6)
+    np.testing.assert_allclose(
+        kernel_paths(uncoupled, algorithm, 50, 7, 0.02, 20, 7, 2), mc, atol=1e-6
+    )
     assert np.abs(kernel_paths(uncoupled, algorithm, 50, 8, 0.02, 20, 7, 2) - mc).max() > 0.1
 
 

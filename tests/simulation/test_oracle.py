@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
-from support import oracle
-from support.models import ComplexDense, Intricate, kernel_paths
 
 from rbmsweep._models import Conceptual, Dense, Solvable, Topographic
+from support import oracle
+from support.models import ComplexDense, Intricate, kernel_paths
 
 BATCHING = "rbm", "rbm_energy", "rbm_lazy"
 CASES = [
@@ -25,7 +25,9 @@ CASES = [
 
 @pytest.mark.parametrize("tau_steps", [1, 3])
 @pytest.mark.parametrize(
-    ("model", "algorithm", "p"), CASES, ids=[f"{type(m).__name__}{m.K}-{a}-{p}" for m, a, p in CASES]
+    ("model", "algorithm", "p"),
+    CASES,
+    ids=[f"{type(m).__name__}{m.K}-{a}-{p}" for m, a, p in CASES],
 )
 def test_kernel_agrees_with_oracle(model, algorithm, p, tau_steps):
     settings = model, algorithm, 23, 4, 0.02, 8, p, tau_steps

@@ -38,7 +38,9 @@ def worst_excess(rows, algorithm):
         x = samples[ends[0] : ends[-1] + 1, :, state_names(BUILT_IN[model]()).index(row["state"])]
         for name, values in ("mean", x), ("second_moment", x * x):
             groups = values.mean(axis=0).reshape(-1, group_size).mean(axis=1)
-            error = np.hypot(groups.std(ddof=1) / np.sqrt(len(groups)), float(row[f"{name}_stderr"]))
+            error = np.hypot(
+                groups.std(ddof=1) / np.sqrt(len(groups)), float(row[f"{name}_stderr"])
+            )
             expected = float(row[name])
             excess.append(abs(groups.mean() - expected) / (4 * error + 0.005 * abs(expected)))
     return max(excess)
@@ -55,7 +57,11 @@ def test_rbm_matches_mc_on_the_conceptual_model():
 
 @pytest.mark.parametrize(
     ("model", "values_of", "algorithm"),
-    [("topographic", "mc", "rbm"), ("topographic", "rbm", "rbm_lazy"), ("conceptual", "mc", "rbm_printed")],
+    [
+        ("topographic", "mc", "rbm"),
+        ("topographic", "rbm", "rbm_lazy"),
+        ("conceptual", "mc", "rbm_printed"),
+    ],
 )
 def test_another_algorithm_is_rejected(model, values_of, algorithm):
     assert worst_excess(rows_of(model, values_of, False), algorithm) > 1

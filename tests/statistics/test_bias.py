@@ -28,12 +28,16 @@ def squares(model, algorithm, members, dt, T, save_every, p=0, tau=0):
 def solvable_pair(p, tau):
     """At equilibrium, at times so far apart that they are independent."""
     settings = 20_000, 0.05, 64, 4
-    return squares(Solvable(), "rbm", *settings, p, tau)[2:], squares(Solvable(), "mc", *settings)[2:]
+    return squares(Solvable(), "rbm", *settings, p, tau)[2:], squares(Solvable(), "mc", *settings)[
+        2:
+    ]
 
 
 def topographic_pair():
     settings = 100_000, 0.02, 2, 2
-    return squares(Topographic(), "rbm", *settings, 5, 0.02)[1:], squares(Topographic(), "mc", *settings)[1:]
+    return squares(Topographic(), "rbm", *settings, 5, 0.02)[1:], squares(
+        Topographic(), "mc", *settings
+    )[1:]
 
 
 @pytest.mark.parametrize(
@@ -61,7 +65,9 @@ def test_intervals_cover_the_known_bias(case, members):
     found = estimate_from(rbm, mc, 20)
     coverage = np.mean((found.low < known) & (known < found.high))
     plain = np.mean(abs(found.value - known) < stats.t.ppf(0.975, stride // 20 - 1) * found.stderr)
-    print(f"\n{case}, {members} members, {len(rbm)} trials: {coverage:.1%}, Student's t {plain:.1%}")
+    print(
+        f"\n{case}, {members} members, {len(rbm)} trials: {coverage:.1%}, Student's t {plain:.1%}"
+    )
     # "About 95%" is within two and a half points, and the count has an error of its own.
     tolerance = 0.025 + 3 * np.sqrt(0.95 * 0.05 / len(rbm))
     assert abs(coverage - 0.95) < tolerance

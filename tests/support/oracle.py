@@ -148,7 +148,9 @@ class Group:
                 batch, normal = seats[seats != EMPTY], member.batched_normals(len(seats))
                 weights = weights_of(self.model, self.algorithm, len(batch), len(self.members))
                 k, normal = batch + self.model.K1 + 1, normal[seats != EMPTY]
-                self.modes[batch], u = member.step(k, self.modes[batch], weights, step * dt, dt, normal)
+                self.modes[batch], u = member.step(
+                    k, self.modes[batch], weights, step * dt, dt, normal
+                )
                 self.last_stepped[batch] = step + 1
                 self.history.append(u)
             path.append([member.state() for member in self.members])
@@ -172,4 +174,6 @@ class Group:
         for mode, normal in zip(batch, member.batched_normals(len(batch)), strict=True):
             if idle := self.history[self.last_stepped[mode] :]:
                 k, u = np.array([mode + self.model.K1 + 1]), np.mean(idle, axis=0)
-                [self.modes[mode]] = member.linear_step(k, self.modes[mode], u, len(idle) * dt, normal)
+                [self.modes[mode]] = member.linear_step(
+                    k, self.modes[mode], u, len(idle) * dt, normal
+                )

@@ -47,10 +47,9 @@ def publish_summary(survey: Survey, records: Spool, scratch: Path) -> None:
 
 def publish_figures(survey: Survey, mapper: Mapper = map) -> None:
     from rbmsweep._plots.report import render_report
-    from rbmsweep._storage.reading import summary_attributes
 
     output, sweep, directory = survey.output, survey.sweep, survey.output.directory
-    attributes = summary_attributes(directory) or {}
+    attributes = output.summary_attributes()
     figures, version = figures_of(sweep), survey.fingerprint() + attributes["created"]
     draw = partial(_draw, root=directory.root, version=version, tolerance=sweep.tolerance)
     # The largest first, so that the workers finish together.

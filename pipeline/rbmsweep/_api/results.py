@@ -12,7 +12,7 @@ from pydantic import TypeAdapter
 from rbmsweep._config.study import Study, Sweep
 from rbmsweep._config.values import find_label
 from rbmsweep._errors import InputError, suggest
-from rbmsweep._storage.reading import open_samples, open_summary_group, summary_attributes
+from rbmsweep._storage.reading import open_samples, open_summary_group
 from rbmsweep._storage.run_store import is_whole
 from rbmsweep._sweep.output import Output
 from rbmsweep._sweep.runs import Run, Setting
@@ -30,10 +30,10 @@ class Results(Mapping[str, xr.Dataset]):
     def __init__(self, out: str | os.PathLike[str]) -> None:
         output = Output(out)
         self._directory, self._sweep = output.directory, output.read_sweep()
-        attributes = summary_attributes(self._directory)
-        self._has_summary = attributes is not None
+        attributes = output.summary_attributes()
+        self._has_summary = bool(attributes)
         # A sweep that is under way may differ from the one that the summary holds.
-        if attributes is not None:
+        if attributes:
             summarised = TypeAdapter(Sweep).validate_python(json.loads(attributes["sweep"]))
             if summarised.studies != self._sweep.studies:
                 self._sweep = summarised

@@ -15,7 +15,7 @@ from rbmsweep._api.publishing import has_figures, has_summary, publish_figures, 
 from rbmsweep._api.workers import Workers
 from rbmsweep._config.resolve import Models
 from rbmsweep._config.study import Sweep
-from rbmsweep._errors import InputError, StoppedError
+from rbmsweep._errors import StoppedError
 from rbmsweep._plots.catalogue import figures_of
 from rbmsweep._storage.directory import is_disk_full
 from rbmsweep._storage.streaming import Spool
@@ -41,13 +41,9 @@ def run_sweep(
 ) -> Survey:
     survey, plan = plan_sweep(sweep, output)
     check_room(plan, survey, workers.local_count(plan))
+    output.claim()
     with _explained(output), ExitStack() as stack:
-        waited: list[None] = []
-        try:
-            stack.enter_context(_lock(output, "run", progress, waited))
-        except OSError as error:
-            raise InputError(f"cannot write to {output.directory.root}: {error.strerror}") from None
-        if waited:
+        if stack.enter_context(_lock(output, "run", progress)):
             survey, plan = plan_sweep(sweep, output)
 
         with _lock(output, "publish", progress):
@@ -112,15 +108,9 @@ def _map_on(client: "Client", function: Any, items: list[Any]) -> Iterator[Any]:
     return (future.result() for future in futures)
 
 
-def _lock(
-    output: Output, name: str, progress: Progress, waited: list[None] | None = None
-) -> AbstractContextManager[None]:
-    def on_wait() -> None:
-        progress.note(f"Another command is using {output.directory.root}. Waiting for it.")
-        if waited is not None:
-            waited.append(None)
-
-    return output.directory.lock(name, on_wait)
+def _lock(output: Output, name: str, progress: Progress) -> AbstractContextManager[bool]:
+    text = f"Another command is using {output.directory.root}. Waiting for it."
+    return output.directory.lock(name, partial(progress.note, text))
 
 
 @contextmanager

@@ -69,10 +69,6 @@ class Model(BaseModel):
         return 0.0
 
 
-def overrides(model: Model, term: str) -> bool:
-    return getattr(type(model), term) is not getattr(Model, term)
-
-
 def state_names(model: Model) -> tuple[str, ...]:
     parts = ("_re", "_im") if model.complex_modes else ("",)
     return (*model.mean_names, *(f"v{k}{part}" for k in range(1, model.K1 + 1) for part in parts))

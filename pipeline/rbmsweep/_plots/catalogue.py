@@ -96,11 +96,11 @@ def _densities(study: Study) -> Iterator[FigurePlan]:
 
     pairs = [f"{states[i]},{states[j]}" for i, j in joint_pairs(len(states))][:4]
     if pairs and study.measures.joint_bins:
-        sources = {}, {"algorithm": (axes.algorithm[1:] or axes.algorithm)[0], "N1": axes.N1[0]}
+        smallest = {"algorithm": (axes.algorithm[1:] or axes.algorithm)[0], "N1": axes.N1[0]}
         rows = [
             [Panel("joint_pdfs", label, view | source | {"pair": pair}) for pair in pairs]
             for view in (views[0], views[-1])
-            for source in sources
+            for source in ({}, smallest)
         ]
         caption = (
             f"{label}: joint PDFs at a snapshot (upper rows) and over the window. The colour is "

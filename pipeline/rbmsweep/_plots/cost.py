@@ -4,7 +4,14 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from rbmsweep._plots.selection import Selection, seeds_text
-from rbmsweep._plots.style import add_legend, colour_of, curve_styles, plain, use_log_y
+from rbmsweep._plots.style import (
+    add_legend,
+    colour_of,
+    curve_styles,
+    plain,
+    set_log_ticks,
+    use_log_y,
+)
 
 
 def error_against_cost(ax: Axes, selection: Selection, tolerance: float | None) -> None:
@@ -20,7 +27,9 @@ def error_against_cost(ax: Axes, selection: Selection, tolerance: float | None) 
         seconds, errors = seconds[order], errors[order]
         is_best = errors <= np.minimum.accumulate(errors)
         style["color"] = colour_of(algorithm)
-        ax.plot(seconds[~is_best], errors[~is_best], alpha=0.3, **(style | {"linestyle": ""}))
+        ax.plot(
+            seconds[~is_best], errors[~is_best], style["marker"], alpha=0.3, color=style["color"]
+        )
         ax.plot(seconds[is_best], errors[is_best], label=algorithm, **style)
 
     ax.set_title(selection.title(held, seeds_text([selection.get("seeds_done", held)])))
@@ -28,6 +37,7 @@ def error_against_cost(ax: Axes, selection: Selection, tolerance: float | None) 
     ax.set_ylabel(f"E2 of {plain(held['state'])}, mean over {selection.window_text}")
     if use_log_y(ax, "no finished runs"):
         ax.set_xscale("log")
+        set_log_ticks(ax.xaxis)
         if tolerance:
             ax.axhline(tolerance, color="black", linestyle=":", label="tolerance")
         add_legend(ax, title="lines join the best settings", title_fontsize="small")

@@ -7,7 +7,16 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 
 from rbmsweep._plots.selection import Selection, seeds_text
-from rbmsweep._plots.style import add_legend, colour_of, labels_text, plain, say, use_log_y
+from rbmsweep._plots.style import (
+    Style,
+    add_legend,
+    colour_of,
+    labels_text,
+    plain,
+    say,
+    set_log_ticks,
+    use_log_y,
+)
 from rbmsweep._statistics import Floats
 
 _MARKERS = "osD^P"
@@ -29,7 +38,7 @@ def pdfs(ax: Axes, selection: Selection) -> None:
             curve = {"algorithm": algorithm, "N1": N1}
             density = _positive(selection.over_seeds(f"{prefix}pdf", held, curve).values)
             seeds = seeds_text([selection.get("seeds_done", held, curve)])
-            style = {"color": colour, "label": f"{labels_text(curve)}, {seeds}"}
+            style: Style = {"color": colour, "label": f"{labels_text(curve)}, {seeds}"}
             if sizes[0] == N1:
                 ax.plot(x, density, _MARKERS[index], markersize=3, **style)
                 moments = selection.over_seeds(f"{prefix}moments", at_time, curve)
@@ -40,6 +49,7 @@ def pdfs(ax: Axes, selection: Selection) -> None:
     ax.set(title=selection.title(held, when), xlabel=plain(held["state"]), ylabel="density")
     if use_log_y(ax, "no finished reference"):
         ax.set_ylim(reference[reference > 0].min() / 3, top * 2)
+        set_log_ticks(ax.yaxis)
         add_legend(ax)
 
 
@@ -55,14 +65,14 @@ def joint_pdf(ax: Axes, selection: Selection) -> None:
         source = f"{labels_text({name: held.pop(name) for name in ('algorithm', 'N1')})}, {seeds}"
     all_states = selection.summary["state"].values[:6]
     states = next((a, b) for a in all_states for b in all_states if f"{a},{b}" == held["pair"])
-    ax.set_title(f"{selection.title(held, when).replace(chr(10), ': ')}\n{source}")
+    ax.set_title(f"{selection.title(held, when, separator=': ')}\n{source}")
     ax.set(xlabel=plain(states[0]), ylabel=plain(states[1]))
     if not (density > 0).any():
         return say(ax, "no finished runs")
     x, y = (selection.get(f"{prefix}bin_edges", held, {"state": state}).values for state in states)
     norm = LogNorm(min(reference[reference > 0].min(), reference.max() / 10), reference.max())
     extent = x[0], x[-1], y[0], y[-1]
-    options: dict[str, Any] = {"origin": "lower", "aspect": "auto", "interpolation": "none"}
+    options: Style = {"origin": "lower", "aspect": "auto", "interpolation": "none"}
     ax.imshow(_positive(density).T, "viridis", norm, extent=extent, **options)
 
 

@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from rbmsweep._plots.selection import Selection, seeds_text
 from rbmsweep._plots.style import (
     GREY,
+    Style,
     add_legend,
     curve_styles,
     label_swept_axis,
@@ -67,7 +68,7 @@ def bias_against(ax: Axes, selection: Selection, along: str) -> None:
                 label += f"\nslope {slope:.2f} ({least:.2f} to {most:.2f})".replace("-", "−")
         else:
             line = np.abs(value[resolved])
-        ax.plot(x[resolved], line, linewidth=1, **(style | {"marker": ""}))
+        ax.plot(x[resolved], line, linewidth=1, color=style["color"], linestyle=style["linestyle"])
         ax.plot([], [], label=label, **style)
         counts.append(selection.get("seeds_paired", held, curve))
         if curve["algorithm"] == "rbm" and _draw_closed_form(ax, selection, x, held | curve):
@@ -80,7 +81,7 @@ def bias_against(ax: Axes, selection: Selection, along: str) -> None:
     _finish(ax, selection, along, selection.title(held, seeds_text(counts)), "bars: 95% intervals")
 
 
-_KEY: dict[str, dict[str, Any]] = {
+_KEY: dict[str, Style] = {
     "negative": {"marker": "o", "markerfacecolor": "white"},
     "upper bound": {"marker": r"$\downarrow$", "markersize": 11, "markeredgewidth": 0.2},
     "one group: no interval": {"marker": "x"},
@@ -117,7 +118,7 @@ def _side_by_side(x: Floats, index: int, count: int) -> Floats:
 
 
 def _draw_estimates(
-    ax: Axes, x: Floats, value: Floats, low: Floats, high: Floats, style: dict[str, Any]
+    ax: Axes, x: Floats, value: Floats, low: Floats, high: Floats, style: Style
 ) -> set[str]:
     """Returns the kinds of point that need a word in the legend."""
     colour, resolved = style["color"], is_resolved(low, high)
@@ -133,7 +134,13 @@ def _draw_estimates(
         points = x[kinds[kind]], np.abs(value[kinds[kind]])
         ax.plot(*points, linestyle="", color=colour, marker=style["marker"], markerfacecolor=face)
     if (bound := kinds["upper bound"]).any():
-        arrows = {"uplims": True, "linestyle": "", "marker": "_", "markersize": 9, "capsize": 2.5}
+        arrows: Style = {
+            "uplims": True,
+            "linestyle": "",
+            "marker": "_",
+            "markersize": 9,
+            "capsize": 2.5,
+        }
         ax.errorbar(x[bound], reach[bound], 0.3 * reach[bound], color=colour, **arrows)
     alone = kinds["one group: no interval"]
     ax.plot(x[alone], np.abs(value[alone]), "x", color=colour)

@@ -7,6 +7,7 @@ import warnings
 import matplotlib
 import xarray as xr
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from rbmsweep._plots.catalogue import FigurePlan
 from rbmsweep._plots.panels import prepare
@@ -24,7 +25,7 @@ def draw_figure(
     with matplotlib.rc_context(RC), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|.*font.* support|constrained_layout")
         figure = Figure((width * columns, height * rows + 0.5 * plan.shares_legend))
-        figure.set_layout_engine("constrained")
+        figure.set_layout_engine(layout := ConstrainedLayoutEngine())
         grid = figure.add_gridspec(rows, columns)
         for row, panels in enumerate(plan.rows):
             for column, (plot, model, labels) in enumerate(panels):
@@ -33,13 +34,14 @@ def draw_figure(
                 draw(figure.add_subplot(grid[row, column]))
         if plan.shares_legend:
             _share_legend(figure, columns)
+        # Once, rather than before each file.
+        layout.execute(figure)
+        figure.set_layout_engine(None)
 
         files = {}
         for suffix in ("png", "pdf"):
             figure.savefig(file := io.BytesIO(), format=suffix)
             files[f"figures/{plan.name}.{suffix}"] = file.getvalue()
-            # Laying out takes longer than drawing, and once is enough.
-            figure.set_layout_engine(None)
     return files
 
 

@@ -5,13 +5,21 @@ from typing import Any
 from matplotlib.axes import Axes
 
 from rbmsweep._plots.selection import Selection, seeds_text
-from rbmsweep._plots.style import GREY, add_legend, curve_styles, labels_text, plain, use_log_y
+from rbmsweep._plots.style import (
+    GREY,
+    Style,
+    add_legend,
+    curve_styles,
+    labels_text,
+    plain,
+    use_log_y,
+)
 
 
 def E2_in_time(ax: Axes, selection: Selection) -> None:
     held, time = selection.held(["N1", "tau", "state"]), selection.summary["time"].values
     floor = {"algorithm": "mc", "p": selection.one("p")}
-    mc_style = {"color": GREY, "linewidth": 1, "label": "mc: sampling floor"}
+    mc_style: Style = {"color": GREY, "linewidth": 1, "label": "mc: sampling floor"}
     # At the start there is only the noise of the initial states, far below the rest.
     ax.plot(time[1:], selection.over_seeds("E2", held, floor)[1:], **mc_style)
     for curve, style in _curves(selection):
@@ -47,7 +55,7 @@ def trajectories(ax: Axes, selection: Selection) -> None:
     add_legend(ax, loc="upper left", bbox_to_anchor=(1, 1))
 
 
-def _curves(selection: Selection) -> list[tuple[dict[str, Any], dict[str, Any]]]:
+def _curves(selection: Selection) -> list[tuple[dict[str, Any], Style]]:
     curves = selection.curves("p")
     return [
         (curve, style | {"marker": "", "linewidth": 1.2, "label": labels_text(curve)})

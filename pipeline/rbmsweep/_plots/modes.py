@@ -3,7 +3,7 @@
 from matplotlib.axes import Axes
 
 from rbmsweep._plots.selection import Selection
-from rbmsweep._plots.style import BLUE, GREY, VERMILION, add_legend, use_log_y
+from rbmsweep._plots.style import BLUE, GREY, VERMILION, add_legend, set_log_ticks, use_log_y
 
 
 def spectrum(ax: Axes, selection: Selection) -> None:
@@ -37,4 +37,5 @@ def _against_k(ax: Axes, selection: Selection, variable: str, name: str) -> None
     ax.set(title=selection.title(held, "mc", selection.window_text), xlabel="mode k", ylabel=name)
     if use_log_y(ax, "no finished runs"):
         ax.set_xscale("log")
+        set_log_ticks(ax.xaxis)
         add_legend(ax)

@@ -1,11 +1,12 @@
 """Colours, markers and text. Each curve differs from the others in more than its colour."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import NullLocator
+from matplotlib.axis import Axis
+from matplotlib.ticker import LogLocator, NullLocator
 
 # Okabe and Ito's palette, for readers with any common colour blindness.
 BLUE, VERMILION, GREEN, PURPLE, ORANGE = "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00"
@@ -21,11 +22,17 @@ _SERIES = BLUE, VERMILION, GREEN, PURPLE, ORANGE
 _MARKERS = "osD^Ph"
 _LINES = "-", "--", ":"
 _SYMBOLS = {"tau": "τ"}
+_SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _MOST_TICKS = 9
 
+Style: TypeAlias = dict[str, Any]
+
 RC: dict[Any, Any] = {
+    "figure.autolayout": False,
+    "figure.constrained_layout.use": False,
     "font.size": 11,
     "axes.titlesize": 11,
+    "axes.titley": 1.0,
     "axes.spines.top": False,
     "axes.spines.right": False,
     "legend.fontsize": 9,
@@ -33,6 +40,7 @@ RC: dict[Any, Any] = {
     "lines.markersize": 5.5,
     "pdf.fonttype": 42,
     "savefig.dpi": 130,
+    "text.usetex": False,
 }
 
 
@@ -40,7 +48,7 @@ def colour_of(algorithm: str) -> str:
     return _COLOURS[algorithm]
 
 
-def curve_styles(curves: Sequence[Mapping[str, Any]]) -> list[dict[str, Any]]:
+def curve_styles(curves: Sequence[Mapping[str, Any]]) -> list[Style]:
     """Colour tells algorithms apart, or the curves of the one algorithm."""
     algorithms = [curve["algorithm"] for curve in curves]
     is_one = len(set(algorithms)) == 1
@@ -90,9 +98,26 @@ def use_log_y(ax: Axes, why_empty: str) -> bool:
     """With nothing positive to show, the panel says why instead, and this returns False."""
     if ax.dataLim.y1 > 0:
         ax.set_yscale("log")
+        set_log_ticks(ax.yaxis)
         return True
     say(ax, why_empty)
     return False
+
+
+def set_log_ticks(axis: Axis) -> None:
+    """Few, and in plain text: minor ticks and typeset labels take most of a figure's time."""
+    low, high = axis.get_view_interval()
+    axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 300 * low else (1,), numticks=9))
+    axis.set_major_formatter(lambda value, _: _tick_text(value))
+    axis.set_minor_locator(NullLocator())
+
+
+def _tick_text(value: float) -> str:
+    if 1e-3 <= value < 1e5:
+        return f"{value:g}"
+    mantissa, power = f"{value:.3e}".split("e")
+    factor = "" if float(mantissa) == 1 else f"{float(mantissa):g}×"
+    return f"{factor}10{str(int(power)).translate(_SUPERSCRIPTS)}"
 
 
 def say(ax: Axes, text: str) -> None:

@@ -9,15 +9,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rbmsweep._errors import InputError
-from rbmsweep._models.base import Model, overrides, state_names
+from rbmsweep._models.base import Model, state_names
+from rbmsweep._models.checks import check_model
 from rbmsweep._models.loading import locate, user_code
 from rbmsweep._simulation.algebra import Sum, unknown
 from rbmsweep._simulation.program import Table, flatten
 from rbmsweep._simulation.symbols import Symbol, lift, symbol
-
-MAX_MODES = 1_000_000
-MAX_DENSE_MODES = 2_000
-MAX_MEAN_COMPONENTS = 64
 
 
 def vector(name: str, size: int) -> list[Symbol]:
@@ -28,7 +25,7 @@ class Equations:
     """A model's terms as expressions in the inputs u, t, v (mode k) and w (mode l)."""
 
     def __init__(self, model: Model) -> None:
-        _check_sizes(model)
+        check_model(model)
         self.model = model
         self.size = len(model.mean_names)
         self.u, self.t = vector("u", self.size), symbol("t")
@@ -166,31 +163,6 @@ def describe(model: Model) -> ModelFacts:
         has_energies=bool((np.isfinite(energies) & (energies > 0)).all()),
         is_built_in=type(model).__module__.startswith("rbmsweep."),
     )
-
-
-def _check_sizes(model: Model) -> None:
-    is_dense = overrides(model, "coupling") or overrides(model, "pair_feedback")
-    limit = MAX_DENSE_MODES if is_dense else MAX_MODES
-    if not 1 <= model.K <= limit:
-        raise InputError(f"K must be from 1 to {limit:,}, not {model.K}")
-    if not 0 <= model.K1 <= model.K:
-        raise InputError(f"K1 must be from 0 to K = {model.K}, not {model.K1}")
-    if model.initial_std < 0:
-        raise InputError(f"initial_std must be 0 or more, not {model.initial_std}")
-    names = model.mean_names
-    is_valid = isinstance(names, tuple | list) and all(isinstance(name, str) for name in names)
-    states = state_names(model) if is_valid else ()
-    if not (is_valid and 0 < len(names) <= MAX_MEAN_COMPONENTS and len(set(states)) == len(states)):
-        raise InputError(
-            f"mean_names must be a tuple of 1 to {MAX_MEAN_COMPONENTS} different names, "
-            f'such as ("u",) or ("x", "y"), not {names!r}'
-        )
-    for name, value in model:
-        if not isinstance(value, int | float | str):
-            raise InputError(
-                f"the parameter {name} must be a number or a text, not {type(value).__name__}: "
-                "compute arrays in a method"
-            )
 
 
 def _check_numbers(expression: Sum, shape: tuple[int, ...], seen: set[Sum]) -> None:

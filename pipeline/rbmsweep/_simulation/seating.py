@@ -1,6 +1,7 @@
 """Lay groups of members out on vector lanes."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -51,6 +52,6 @@ def seat(batching: Batching, groups: int, M: int) -> Seating:
     ends = np.searchsorted(keys.ravel()[peers], keys.ravel()[shuffled], side="right")
 
     indices = seated, peers, first_peer[shuffled], ends - first_peer[shuffled], group * M
-    seated, peers, first_peer, later_peers, first_record = (a.astype(np.int32) for a in indices)
     weights = batching.weights[column], batching.partner_weights[column]
-    return Seating(seated, peers, first_peer, later_peers, first_record, *weights)
+    arrays: list[Any] = [*(array.astype(np.int32) for array in indices), *weights]
+    return Seating(*arrays)

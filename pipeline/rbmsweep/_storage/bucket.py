@@ -1,10 +1,12 @@
 """An output directory in an object store, and the choice between that and a local one."""
 
+import itertools
 import math
 import os
 import tempfile
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -63,9 +65,10 @@ class Bucket(Directory):
 
     def remove(self, name: str) -> None:
         # Outermost metadata first, so that what is left does not open.
-        for file in reversed(_roots_last(list(self.sizes(name)))):
-            with suppress(FileNotFoundError):
-                self._files.rm_file(self.path(file))
+        for files in reversed(_in_layers(self.sizes(name))):
+            # One by one, since `rm` would take the brackets in a label for a pattern.
+            with ThreadPoolExecutor(16) as pool:
+                list(pool.map(self._files.rm_file, map(self.path, files)))
 
     def draft_of(self, store: str) -> str:
         return store
@@ -76,8 +79,10 @@ class Bucket(Directory):
     def replace(self, store: str, folder: Path) -> None:
         self.remove(store)
         files = [p.relative_to(folder).as_posix() for p in folder.rglob("*") if p.is_file()]
-        for file in _roots_last(files):
-            self.write(f"{store}/{file}", (folder / file).read_bytes())
+        for layer in _in_layers(files):
+            targets = [self.path(f"{store}/{file}") for file in layer]
+            with ThreadPoolExecutor(16) as pool:
+                list(pool.map(self._files.put_file, (str(folder / f) for f in layer), targets))
 
     @contextmanager
     def scratch(self) -> Iterator[Path]:
@@ -88,9 +93,9 @@ class Bucket(Directory):
         pass
 
     @contextmanager
-    def lock(self, name: str, on_wait: Callable[[], None]) -> Iterator[None]:
+    def lock(self, name: str, on_wait: Callable[[], None]) -> Iterator[bool]:
         """A lock here would outlive a killed command, so there is none."""
-        yield
+        yield False
 
     def free_bytes(self) -> float:
         return math.inf
@@ -102,5 +107,10 @@ class Bucket(Directory):
         return FsspecStore.from_url(self.path(name), storage_options=options, read_only=True)
 
 
-def _roots_last(files: list[str]) -> list[str]:
-    return sorted(files, key=lambda file: (file.endswith("zarr.json"), -file.count("/")))
+def _in_layers(files: Iterable[str]) -> list[list[str]]:
+    """Chunks, then the metadata of arrays, of groups and of the root."""
+
+    def rank(file: str) -> float:
+        return -file.count("/") if file.endswith("zarr.json") else -math.inf
+
+    return [list(layer) for _, layer in itertools.groupby(sorted(files, key=rank), rank)]

@@ -49,10 +49,10 @@ class Flow:
             else:
                 self._handle(future)
 
-    def cancel(self) -> None:
+    def abandon(self) -> None:
         """A cluster that outlives the command should not go on with its tasks."""
-        if self._handlers and self._client.status == "running":
-            self._client.cancel(list(self._handlers))
+        while self._handlers:
+            self._handlers.popitem()[0].release()
 
     def _handle(self, future: Future) -> None:
         self._handlers.pop(future)(future)

@@ -61,7 +61,7 @@ class Graph:
                     self._submit_setting(setting, 0 if attempt else _BUNDLE_SECONDS)
                 self._flow.drain()
             finally:
-                self._flow.cancel()
+                self._flow.abandon()
                 self._progress.end()
             vanished = self._without_record & self._survey.done
             self._survey.done -= vanished
@@ -96,7 +96,7 @@ class Graph:
         study, place, reference = setting.study, self._place, setting.reference
         scheme = self._scheme(setting) if any(map(self._needs_simulating, setting)) else None
         self._simulate([reference], scheme)
-        task = partial(measure_reference, place, reference, study.measures)
+        task: partial[Any] = partial(measure_reference, place, reference, study.measures)
         yardstick = self._flow.submit(task, *self._awaited([reference]))
         self._reduce(setting, [reference], partial(reference_record), yardstick)
 

@@ -13,6 +13,7 @@ from rbmsweep._errors import InputError
 from rbmsweep._storage.bucket import open_directory
 from rbmsweep._storage.directory import WORKSHOP
 from rbmsweep._storage.format import FORMAT_KEY, FORMAT_VERSION, check_format
+from rbmsweep._storage.summary_format import SUMMARY
 from rbmsweep._sweep.provenance import cause_of
 
 MANIFEST = "sweep.json"
@@ -30,11 +31,28 @@ class Output:
         manifest = self._read_json(MANIFEST) if MANIFEST in names else {}
         if FORMAT_KEY in manifest:
             check_format(manifest, root)
+            self.summary_attributes()
         elif WORKSHOP not in names and (others := sorted(set(names) - _CLUTTER)):
             raise InputError(
                 f"{root} holds files that are not rbmsweep's, such as {others[0]!r}: "
                 "choose a new or an empty directory for the output"
             )
+
+    def claim(self) -> None:
+        """Mark the directory as ours, which also shows that it can be written."""
+        try:
+            if WORKSHOP not in self._names():
+                self.directory.write(f"{WORKSHOP}/claim", b"")
+        except OSError as error:
+            reason = error.strerror or cause_of(error)
+            raise InputError(f"cannot write to {self.directory.root}: {reason}") from None
+
+    def summary_attributes(self) -> dict[str, Any]:
+        """Empty if there is no summary."""
+        attributes = dict(self._read_json(f"{SUMMARY}/zarr.json").get("attributes", {}))
+        if FORMAT_KEY in attributes:
+            check_format(attributes, self.directory.path(SUMMARY))
+        return attributes
 
     def write_sweep(self, sweep: Sweep) -> None:
         manifest = {FORMAT_KEY: FORMAT_VERSION, **asdict(sweep)}
@@ -88,7 +106,7 @@ class Output:
     def _read_json(self, name: str) -> dict[str, Any]:
         try:
             record = json.loads(self.directory.read(name))
-        except (FileNotFoundError, IsADirectoryError, ValueError):
+        except (FileNotFoundError, IsADirectoryError, NotADirectoryError, ValueError):
             return {}
         return record if isinstance(record, dict) else {}
 

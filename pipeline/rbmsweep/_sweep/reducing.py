@@ -110,15 +110,17 @@ def _reduce(
 ) -> Record:
     layout = stored.layout
     sums = PowerSums(layout.times, layout.states)
-    distributions = yardstick and Distributions(layout, measures, yardstick.scales)
-    paired = mc and PairedSquares(mc, run.group_size, measures.window_times)
+    distributions = Distributions(layout, measures, yardstick.scales) if yardstick else None
+    paired = PairedSquares(mc, run.group_size, measures.window_times) if mc else None
     trajectory = np.empty((layout.times, layout.states), np.float32)
     for block in blocks(stored):
         sums.add(_slice(block.times), block.samples)
         if block.members.start == 0:
             trajectory[_slice(block.times)] = block.samples[..., 0]
-        for tally in filter(None, (distributions, paired)):
-            tally.add(block)
+        if distributions:
+            distributions.add(block)
+        if paired:
+            paired.add(block)
 
     record = _moments(sums, measures) | {"trajectory": trajectory}
     record |= {name: stored.attributes[name] for name in ("cpu_seconds", "highest_unstable_mode")}

@@ -57,7 +57,7 @@ def _load(description: str, job_class: type, write: Callable[[Any], None]) -> Ke
         module = sys.modules[name] = types.ModuleType(name)
         vars(module)["body"] = intrinsic(lambda context, words: (numba.void(words), generate))
         exec(compile(source, str(file or "<kernel>"), "exec"), vars(module))
-        options = {"nogil": True, "cache": file is not None, "no_cfunc_wrapper": True}
+        options: Any = {"nogil": True, "cache": file is not None, "no_cfunc_wrapper": True}
         return numba.njit(numba.void(_WORDS), **options)(vars(module)[name])
 
     with _compiling:

@@ -14,7 +14,7 @@ from rbmsweep._simulation.program import QUAD
 # So many addresses are read before any is stored to, since a load may have to wait until the
 # addresses of all earlier stores are known.
 LOOK_AHEAD = 8
-_ELEMENTS = {Float32s: F32, Float64s: F64, Int32s: I32, Int64s: I64}
+_ELEMENTS: dict[Any, Any] = {Float32s: F32, Float64s: F64, Int32s: I32, Int64s: I64}
 
 
 class Pointer:

@@ -1,7 +1,7 @@
 """The phases of one time step, for the members of one tile."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
@@ -33,7 +33,7 @@ class Tile:
     ) -> None:
         """`place` counts the tiles of the unit that starts at tile `unit_start`."""
         self.design, self.job, self.programs = design, job, design.programs
-        self.run = partial(evaluate, constants=constants)
+        self.run: Callable[..., list[Value]] = partial(evaluate, constants=constants)
         self._constants = constants
         self.index, self.position, slot = unit_start + place, place * LANES, place % BLOCK
         self.zero = job.dt.constant(0.0).spread()
@@ -85,7 +85,10 @@ class Tile:
         self._couple(u, backwards=False)
         resolved, batched = (Variables([self.zero] * len(u)) for _ in range(2))
         resolved_normals = self._normals.at_row(self.design.mean_normals)
-        work = (self.resolved, resolved_normals, resolved), (self.batch, self.batched_normals, batched)
+        work = (
+            (self.resolved, resolved_normals, resolved),
+            (self.batch, self.batched_normals, batched),
+        )
         (self._step if isinstance(self.batch, Hand) else self._sweep)(u, work)
         self._couple(u, backwards=True)
         if self.programs.coupling:
@@ -174,7 +177,9 @@ class Tile:
         for others in self.resolved, self.batch:
             total = Variables([self.zero] * size)
             first, end = index * 0, others.count
-            for start, stop in [(first, index), (index + 1, end)] if others is modes else [(first, end)]:
+            for start, stop in (
+                [(first, index), (index + 1, end)] if others is modes else [(first, end)]
+            ):
                 for other in loop(start, stop):
                     columns = self._pair_columns(first_pair + others.number(other))
                     before = total.get()

@@ -1,0 +1,81 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import rbmsweep
+from rbmsweep._config import resolve as resolving
+from rbmsweep._sweep.runs import settings_of
+from support.sweeps import numbers_in, runs_in, sample_bytes, tiny
+
+
+def names(config):
+    sweep, _ = resolving.resolve(config)
+    return [run.name for setting in settings_of(*sweep.studies) for run in setting]
+
+
+SPELLINGS = st.sampled_from([int, float, str, np.int32, np.uint64, np.float32, "{:.1e}".format])
+
+
+@given(
+    st.lists(st.integers(1, 10), min_size=1, max_size=4),
+    st.integers(1, 12),
+    SPELLINGS,
+    st.randoms(),
+)
+def test_order_and_spelling_do_not_matter(sizes, steps, spell, random):
+    clean = tiny({"p": sorted(set(sizes)), "tau": steps / 10}, parameters={"K": 14, "F": 0.0})
+    typed = [spell(p) for p in random.sample(sizes, len(sizes))] * 2
+    parameters = {"gamma": "1.5", "F": -0.0, "K": spell(14)}
+    assert names(tiny({"p": typed, "tau": 0.1 * steps}, parameters=parameters)) == names(clean)
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"T": 1.5},
+        {"dt": 0.05},
+        {"save_every": 0.6},
+        {"parameters": {"K": 15}},
+        {"parameters": {"K": 14, "K1": 3}},
+        {"parameters": {"K": 14, "gamma": 1.5 + 1e-13}},
+        {"parameters": {"K": 14, "initial_std": 0.2}},
+    ],
+)
+def test_whatever_decides_the_numbers_changes_every_name(change):
+    assert not set(names(tiny())) & set(names(tiny(**change)))
+
+
+def test_the_schemes_version_is_part_of_the_name(monkeypatch):
+    before = names(tiny())
+    monkeypatch.setattr(resolving, "SCHEME_VERSION", resolving.SCHEME_VERSION + 1)
+    assert not set(before) & set(names(tiny()))
+
+
+def test_a_sweep_simulates_only_what_is_new_and_deletes_nothing(tmp_path, client):
+    def run(config):
+        rbmsweep.run(config, tmp_path, client=client)
+        return runs_in(tmp_path)
+
+    first, numbers = run(tiny()), numbers_in(tmp_path)
+    assert len(first) == 1 + 2 * (1 + 4)
+    assert run(tiny(bins=7, snapshots=0.6, window=[0.3, 0.9])) == first
+    assert numbers_in(tmp_path).sizes["bin"] == 7
+
+    grown = run(tiny({"p": [2, 3, 5]}))
+    assert first.items() < grown.items()
+    assert len(grown) == len(first) + 4
+    assert numbers_in(tmp_path).sel(p=[2, 5]).bias.identical(numbers.bias)
+
+    changed = run(tiny(parameters={"K": 14, "gamma": 1}))
+    assert grown.items() < changed.items()
+    assert len(changed) == len(grown) + len(first)
+    assert not numbers_in(tmp_path).moments.equals(numbers.moments)
+    assert run(tiny()) == changed
+    assert numbers_in(tmp_path).identical(numbers)
+
+
+def test_a_run_does_not_depend_on_the_rest_of_the_sweep(tmp_path, client):
+    rbmsweep.run(tiny({"algorithm": ["rbm", "rbm_lazy"]}), tmp_path / "all", client=client)
+    rbmsweep.run(tiny({"p": 5, "tau": 0.3, "seed": 1}), tmp_path / "one", client=client)
+    assert sample_bytes(tmp_path / "one").items() < sample_bytes(tmp_path / "all").items()
