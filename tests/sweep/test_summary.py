@@ -120,6 +120,8 @@ def test_the_bias_counts_groups_over_all_seeds(out, summary):
         ]
         assert_allclose(found[f"{prefix}bias"], mean, atol=1e-15)
         assert_allclose(found[f"{prefix}bias_stderr"], np.sqrt(sum(residuals)) / 186, atol=1e-12)
+    mean_square = (found.bias**2 - found.bias_stderr**2)[2:8].mean("time")
+    assert_allclose(found.window_bias_rms**2, mean_square.clip(min=0))
     assert (summary.bias.sel(algorithm="mc") == 0).all()
     assert summary.mean_batch_size.sel(p=5).values.tolist() == [12, 4, 5]
 

@@ -4,6 +4,8 @@ One lock lets a single command simulate in a directory. The other guards the sum
 and is free while runs are simulated, so that `plot` can show a sweep that is under way.
 """
 
+import gc
+import importlib
 from collections.abc import Iterator
 from concurrent.futures import CancelledError
 from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
@@ -90,6 +92,8 @@ def _compute(
     progress: Progress,
     publishing: AbstractContextManager[Any],
 ) -> None:
+    from distributed import fire_and_forget
+
     from rbmsweep._sweep.graph import Graph
 
     with survey.output.directory.scratch() as folder, open(folder / "records", "w+b") as file:
@@ -97,10 +101,19 @@ def _compute(
         Graph(client, survey, models, records, progress).compute()
         with publishing:
             progress.note("Writing the summary, the figures and the report.")
-            publish_summary(survey, records, folder)
             # Matplotlib is not safe in threads, and only our own processes are known to have one.
-            draws_on_workers = workers.are_local and workers.are_processes
+            draws_on_workers = workers.are_local and workers.are_processes and survey.sweep.figures
+            for address in client.nthreads() if draws_on_workers else ():
+                fire_and_forget(client.submit(_prepare_to_draw, workers=[address], pure=False))
+            publish_summary(survey, records, folder)
             publish_figures(survey, partial(_map_on, client) if draws_on_workers else map)
+
+
+def _prepare_to_draw() -> None:
+    """A worker imports while the driver writes the summary."""
+    importlib.import_module("rbmsweep._plots.figures")
+    # Drawing makes many objects, and each full collection would walk all that is imported.
+    gc.freeze()
 
 
 def _map_on(client: "Client", function: Any, items: list[Any]) -> Iterator[Any]:

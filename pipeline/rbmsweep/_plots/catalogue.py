@@ -62,7 +62,7 @@ def _of_all_models(studies: Sequence[Study]) -> Iterator[FigurePlan]:
     caption = "Error against CPU time. Batching pays where its line lies left of that of mc."
     yield FigurePlan("error_vs_cost", caption, rows, (5.8, 4.2))
     rows = both_errors("error_in_time", studies)
-    yield FigurePlan("error_in_time", f"Error in time. {_ERRORS}", rows, (6.5, 3.8))
+    yield FigurePlan("error_in_time", f"Error in time. {_ERRORS}", rows, (7.2, 3.8))
     rows = a_row_each(
         lambda s: [Panel("trajectories", s.label, {"state": x}) for x in s.states[:2]]
     )
@@ -106,4 +106,4 @@ def _densities(study: Study) -> Iterator[FigurePlan]:
             f"{label}: joint PDFs at a snapshot (upper rows) and over the window. The colour is "
             "the logarithm of the density, from the reference's least (dark) to its greatest."
         )
-        yield FigurePlan(f"joint_pdfs_{label}", caption, rows, (3.8, 3))
+        yield FigurePlan(f"joint_pdfs_{label}", caption, rows, (3.6, 3.1))

@@ -65,7 +65,7 @@ def joint_pdf(ax: Axes, selection: Selection) -> None:
         source = f"{labels_text({name: held.pop(name) for name in ('algorithm', 'N1')})}, {seeds}"
     all_states = selection.summary["state"].values[:6]
     states = next((a, b) for a in all_states for b in all_states if f"{a},{b}" == held["pair"])
-    ax.set_title(f"{selection.title(held, when, separator=': ')}\n{source}")
+    ax.set_title(f"{selection.title(held, when)}\n{source}")
     ax.set(xlabel=plain(states[0]), ylabel=plain(states[1]))
     if not (density > 0).any():
         return say(ax, "no finished runs")

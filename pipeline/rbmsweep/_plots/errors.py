@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 
 from rbmsweep._plots.selection import Selection, seeds_text
 from rbmsweep._plots.style import (
+    BESIDE,
     GREY,
     Style,
     add_legend,
@@ -23,7 +24,6 @@ from rbmsweep._statistics import Floats
 from rbmsweep._statistics.slopes import is_resolved
 
 _AXIS_NAMES = {"p": "batch size p", "tau": "time between regroupings τ", "N1": "members N1"}
-_BESIDE = {"loc": "upper left", "bbox_to_anchor": (1, 1), "borderaxespad": 0.3}
 
 
 def E2_against(ax: Axes, selection: Selection, along: str) -> None:
@@ -166,4 +166,4 @@ def _finish(ax: Axes, selection: Selection, along: str, title: str, legend_title
         ax.set_xticks([])
     ax.set_title(title)
     if use_log_y(ax, "no finished runs" if has_batching else "only mc was run"):
-        add_legend(ax, title=legend_title, title_fontsize="small", alignment="left", **_BESIDE)
+        add_legend(ax, title=legend_title, title_fontsize="small", alignment="left", **BESIDE)

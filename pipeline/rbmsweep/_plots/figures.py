@@ -24,7 +24,7 @@ def draw_figure(
     width, height = plan.panel_inches
     with matplotlib.rc_context(RC), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|.*font.* support|constrained_layout")
-        figure = Figure((width * columns, height * rows + 0.5 * plan.shares_legend))
+        figure = Figure((width * columns, height * rows + 0.6 * plan.shares_legend))
         figure.set_layout_engine(layout := ConstrainedLayoutEngine())
         grid = figure.add_gridspec(rows, columns)
         for row, panels in enumerate(plan.rows):

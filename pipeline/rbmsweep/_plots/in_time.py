@@ -6,6 +6,7 @@ from matplotlib.axes import Axes
 
 from rbmsweep._plots.selection import Selection, seeds_text
 from rbmsweep._plots.style import (
+    BESIDE,
     GREY,
     Style,
     add_legend,
@@ -27,7 +28,7 @@ def E2_in_time(ax: Axes, selection: Selection) -> None:
     ax.set_title(selection.title(held, seeds_text([selection.get("seeds_done", held)])))
     ax.set(xlabel="time", ylabel=f"E2 of {plain(held['state'])}")
     if use_log_y(ax, "no finished runs"):
-        add_legend(ax)
+        add_legend(ax, **BESIDE)
 
 
 def bias_in_time(ax: Axes, selection: Selection) -> None:
@@ -39,7 +40,7 @@ def bias_in_time(ax: Axes, selection: Selection) -> None:
         ax.plot(time, selection.get("bias", held, curve), **style)
     ax.set_title(selection.title(held, seeds_text([selection.get("seeds_paired", held)])))
     ax.set(xlabel="time", ylabel=f"paired bias of {plain(held['state'])}², 95% band")
-    add_legend(ax)
+    add_legend(ax, **BESIDE)
 
 
 def trajectories(ax: Axes, selection: Selection) -> None:
@@ -48,11 +49,15 @@ def trajectories(ax: Axes, selection: Selection) -> None:
     curves = [{"algorithm": name} for name in selection.values("algorithm")]
     for curve, style in zip(curves, curve_styles(curves), strict=True):
         path = selection.get("trajectory", held, curve)
-        ax.plot(time, path, color=style["color"], linewidth=1, label=labels_text(curve))
+        # Broad and pale, so that mc still shows where the others follow it.
+        line: Style = (
+            {"linewidth": 3, "alpha": 0.4} if curve["algorithm"] == "mc" else {"linewidth": 1}
+        )
+        ax.plot(time, path, color=style["color"], label=labels_text(curve), **line)
     del held["N1"]
     ax.set_title(selection.title(held, "one member"))
     ax.set(xlabel="time", ylabel=plain(held["state"]))
-    add_legend(ax, loc="upper left", bbox_to_anchor=(1, 1))
+    add_legend(ax, **BESIDE)
 
 
 def _curves(selection: Selection) -> list[tuple[dict[str, Any], Style]]:

@@ -3,7 +3,15 @@
 from matplotlib.axes import Axes
 
 from rbmsweep._plots.selection import Selection
-from rbmsweep._plots.style import BLUE, GREY, VERMILION, add_legend, set_log_ticks, use_log_y
+from rbmsweep._plots.style import (
+    BESIDE,
+    BLUE,
+    GREY,
+    VERMILION,
+    add_legend,
+    set_log_ticks,
+    use_log_y,
+)
 
 
 def spectrum(ax: Axes, selection: Selection) -> None:
@@ -14,7 +22,7 @@ def decorrelation_time(ax: Axes, selection: Selection) -> None:
     _against_k(ax, selection, "decorrelation_time", "decorrelation time")
     if ax.get_yscale() == "log":
         dt = selection.summary.attrs["dt"]
-        ax.axhline(dt, color=GREY, linestyle=":", label="dt: shorter times are not resolved")
+        ax.axhline(dt, color=GREY, linestyle=":", label="the step dt")
         add_legend(ax)
 
 
@@ -25,7 +33,7 @@ def energy_in_time(ax: Axes, selection: Selection) -> None:
         ax.plot(time, energy, color=colour, linewidth=0.7, label=f"{name} modes, {label}")
     ax.set(title=selection.title(held, "mc, one member"), xlabel="time", ylabel="Σ |v_k|²")
     if use_log_y(ax, "no finished runs"):
-        add_legend(ax, loc="upper left", bbox_to_anchor=(1, 1))
+        add_legend(ax, **BESIDE)
 
 
 def _against_k(ax: Axes, selection: Selection, variable: str, name: str) -> None:

@@ -65,12 +65,12 @@ class Selection:
         array = self.get(variable, *labels)
         return array.sum("seed", min_count=1) / array.count("seed").clip(min=1)
 
-    def title(self, held: Mapping[str, Any], *details: str, separator: str = "\n") -> str:
+    def title(self, held: Mapping[str, Any], *details: str) -> str:
         is_batched = self.summary.sizes["algorithm"] > 1
         hidden = ("state", "pair", "snapshot") + (() if is_batched else ("p", "tau"))
         shown = {name: value for name, value in held.items() if name not in hidden}
         rest = ", ".join(filter(None, (labels_text(shown), *details)))
-        return f"{plain(self.model)}{separator}{rest}" if rest else plain(self.model)
+        return f"{plain(self.model)}\n{rest}" if rest else plain(self.model)
 
     @property
     def window_text(self) -> str:

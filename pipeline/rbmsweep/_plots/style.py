@@ -27,6 +27,7 @@ _MOST_TICKS = 9
 
 Style: TypeAlias = dict[str, Any]
 
+BESIDE: Style = {"loc": "upper left", "bbox_to_anchor": (1, 1), "borderaxespad": 0.3}
 RC: dict[Any, Any] = {
     "figure.autolayout": False,
     "figure.constrained_layout.use": False,
@@ -107,7 +108,8 @@ def use_log_y(ax: Axes, why_empty: str) -> bool:
 def set_log_ticks(axis: Axis) -> None:
     """Few, and in plain text: minor ticks and typeset labels take most of a figure's time."""
     low, high = axis.get_view_interval()
-    axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 300 * low else (1,), numticks=9))
+    subs = (1, 2, 3, 5, 7) if high < 12 * low else (1, 2, 5) if high < 300 * low else (1,)
+    axis.set_major_locator(LogLocator(subs=subs, numticks=9))
     axis.set_major_formatter(lambda value, _: _tick_text(value))
     axis.set_minor_locator(NullLocator())
 

@@ -40,17 +40,16 @@ def table_of(label: str, summary: xr.Dataset, tolerance: float | None, most_rows
                 *(algorithm, "" if is_mc else str(p), str(N1), "" if is_mc else f"{tau:g}"),
                 f"{row['seeds']}/{summary.sizes['seed']}",
                 _with_error(row["E2"], row["E2_stderr"]),
-                "" if is_mc else _with_error(row["bias"], row["bias_stderr"]),
+                "" if is_mc else _with_interval(row["bias"], row["bias_low"], row["bias_high"]),
+                "" if is_mc else _number(row["rms"], digits=2),
                 _number(row["seconds"]),
             ]
         )
     start, end = summary.attrs["window"]
     title = f"{label}: error of E {summary['state'].values[0]}² over t = {start:g}…{end:g}"
-    columns = [*vary, *POINT, "seeds", "E2", "paired bias", "CPU s"]
+    columns = [*vary, *POINT, "seeds", "E2 ± std. error", "paired bias (95%)", "its rms", "CPU s"]
     remarks = list(_cheapest(points, vary, tolerance, most_rows)) if tolerance else []
-    return Table(
-        f"{title} (± one standard error)", columns, rows, len(indices) - len(rows), remarks
-    )
+    return Table(title, columns, rows, len(indices) - len(rows), remarks)
 
 
 def instability_warning(label: str, summary: xr.Dataset) -> str | None:
@@ -74,7 +73,9 @@ def _points(summary: xr.Dataset) -> xr.Dataset:
         "E2": mean,
         "E2_stderr": np.sqrt(variance / count.clip(min=1)),
         "bias": first["window_bias"],
-        "bias_stderr": first["window_bias_stderr"],
+        "bias_low": first["window_bias_low"],
+        "rms": first["window_bias_rms"],
+        "bias_high": first["window_bias_high"],
         "seconds": seconds.sum("seed", min_count=1) / seconds.count("seed").clip(min=1),
     }
     return xr.Dataset(variables).load()
@@ -99,8 +100,21 @@ def _cheapest(points: xr.Dataset, vary: list[str], tolerance: float, most: int) 
         )
 
 
-def _number(value: float) -> str:
-    return f"{value:.3g}" if math.isfinite(value) else "–"
+def _number(value: float, digits: int = 3) -> str:
+    return f"{value:.{digits}g}" if math.isfinite(value) else "–"
+
+
+def _with_interval(value: float, low: float, high: float) -> str:
+    """To the digit of the width's second figure."""
+    if not 0 < high - low < math.inf:
+        return _number(value)
+    digits = 1 - math.floor(math.log10(high - low))
+    if 0 <= digits <= 4:
+        return f"{value:.{digits}f} ({low:.{digits}f}, {high:.{digits}f})"
+    power = math.floor(math.log10(max(-low, high)))
+    value, low, high = (x / 10**power for x in (value, low, high))
+    digits = min(digits + power, 4)
+    return f"{value:.{digits}f} ({low:.{digits}f}, {high:.{digits}f})e{power}"
 
 
 def _with_error(value: float, error: float) -> str:

@@ -80,3 +80,8 @@ def estimate(sums: GroupSums) -> Estimate:
     stretch = (1 + _STRETCH / (freedom + 1)) * np.exp(_STRETCH * np.minimum(relative_error, 1))
     below, above = below * np.where(mean < 0, stretch, 1), above * np.where(mean > 0, stretch, 1)
     return Estimate(mean, stderr, mean - below * stderr, mean + above * stderr)
+
+
+def denoised_rms(value: Floats, stderr: Floats) -> Floats:
+    """Over the first axis. Noise adds its variance to each square, so that is taken off."""
+    return np.sqrt(np.maximum((value**2 - stderr**2).mean(axis=0), 0))

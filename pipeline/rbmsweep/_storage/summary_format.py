@@ -84,6 +84,9 @@ VARIABLES = {
     **_averaged("bias_stderr", POINT, "standard error of the bias"),
     **_averaged("bias_low", POINT, "lower end of the 95% interval of the bias"),
     **_averaged("bias_high", POINT, "upper end of the 95% interval of the bias"),
+    "window_bias_rms": Variable(
+        POINT, ("state",), "root mean square of the bias over the window, less its noise"
+    ),
     "seeds_done": Variable(POINT, (), "number of seeds whose run is done", np.int64),
     "seeds_paired": Variable(POINT, (), "number of seeds that the bias counts", np.int64),
     "trajectory": Variable(POINT, ("time", "state"), "first member of the first seed", np.float32),

@@ -22,13 +22,18 @@ SETTINGS = {
     # A dense model's coefficients are large, and are sent once.
     "distributed.admin.large-graph-warning-threshold": "4GB",
 }
+# With Dask's own setting, glibc fetches fresh pages from the system for each NumPy array.
+_LOCAL_SETTINGS = SETTINGS | {
+    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": 2**27,
+    "distributed.nanny.pre-spawn-environ.MALLOC_MMAP_THRESHOLD_": 2**25,
+}
 
 
 @contextmanager
 def local_cluster(workers: int, processes: bool) -> Iterator[Client]:
     """Processes of one thread each, or threads in this process."""
     with ExitStack() as stack:
-        stack.enter_context(dask.config.set(SETTINGS))
+        stack.enter_context(dask.config.set(_LOCAL_SETTINGS))
         folder = stack.enter_context(tempfile.TemporaryDirectory(ignore_cleanup_errors=True))
         with _interrupts_held(processes):
             cluster = LocalCluster(

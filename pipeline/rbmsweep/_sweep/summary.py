@@ -15,7 +15,7 @@ from rbmsweep._config.study import Study, why_left_out
 from rbmsweep._models import Solvable
 from rbmsweep._simulation.algorithms import mean_batch_size
 from rbmsweep._statistics import Floats
-from rbmsweep._statistics.bias import estimate
+from rbmsweep._statistics.bias import denoised_rms, estimate
 from rbmsweep._statistics.slopes import fit_power_law
 from rbmsweep._storage.format import FORMAT_KEY, FORMAT_VERSION
 from rbmsweep._storage.streaming import ArrayStream, Spool
@@ -101,7 +101,7 @@ class _GroupWriter:
             if record and algorithm == "mc":
                 point["seeds_paired"] += 1
                 point |= dict.fromkeys(_BIAS, np.zeros_like(record["moments"][0]))
-                point |= {f"window_{name}": point[name][0] for name in _BIAS}
+                point |= {f"window_{name}": point["bias"][0] for name in (*_BIAS, "bias_rms")}
             if "paired" in record:
                 point["seeds_paired"] += 1
                 sums = record["paired"]
@@ -109,6 +109,10 @@ class _GroupWriter:
         if "paired" in point:
             for name, values in zip(_BIAS, vars(estimate(point["paired"])).values(), strict=True):
                 point |= {name: values[:-1], f"window_{name}": values[-1]}
+            window = self._study.measures.window_times
+            point["window_bias_rms"] = denoised_rms(
+                point["bias"][window], point["bias_stderr"][window]
+            )
         return point
 
     def _record(self, run: Run | None) -> Record:
