@@ -68,7 +68,7 @@ def command(*arguments):
 def call(*arguments, **options):
     """Standard output and error are both in `stdout`."""
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
-    result = subprocess.run(command(*arguments), timeout=300, **pipes, **options)
+    result = subprocess.run(command(*arguments), timeout=150, **pipes, **options)
     assert "Traceback" not in result.stdout, result.stdout
     return result
 

@@ -87,11 +87,13 @@ def scaling() -> Iterator[Row]:
 
 
 def two_workers() -> Iterator[Row]:
-    large = sweep(N1=100_000, T=100, seeds=1, algorithm="mc") + "\nsave_every = 10"
-    for name, config in ("one large run", large), ("`paper`", "paper"):
+    large = sweep(N1=200_000, T=100, seeds=1, algorithm="mc") + "\nsave_every = 10"
+    for name, config in ("one run of 200,000 members", large), ("`paper`", "paper"):
         one, two = measure(config, workers=1), measure(config)
-        text = f"{two.wall:.0f} against {one.wall:.0f} s: **{one.wall / two.wall:.2f}×**"
-        text += f" (stepping took {two.stepping:.0f} and {one.stepping:.0f} CPU s)"
+        # The stepping is the same work in both, so its CPU time shows the machine's own drift.
+        steady = (one.wall / one.stepping) / (two.wall / two.stepping)
+        text = f"{two.wall:.0f} against {one.wall:.0f} s: {one.wall / two.wall:.2f}×"
+        text += f", or **{steady:.2f}×** at equal CPU speed"
         yield f"two workers against one, {name}", text, "1.8×"
     text = f"**{two.stepping / two.worker_cpu:.0%}** of their CPU time"
     text += f" ({two.stepping / (2 * two.wall):.0%} of two cores' wall time)"

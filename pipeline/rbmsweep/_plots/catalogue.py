@@ -94,7 +94,7 @@ def _densities(study: Study) -> Iterator[FigurePlan]:
     rows = [[row[0] for row in rows]] if len(states) == 1 else rows
     yield FigurePlan(f"pdfs_{label}", caption, rows, (3.3, 3), shares_legend=True)
 
-    pairs = [f"{states[i]},{states[j]}" for i, j in joint_pairs(len(states))][:4]
+    pairs = [f"{states[i]},{states[j]}" for i, j in joint_pairs(len(states))][:3]
     if pairs and study.measures.joint_bins:
         smallest = {"algorithm": (axes.algorithm[1:] or axes.algorithm)[0], "N1": axes.N1[0]}
         rows = [

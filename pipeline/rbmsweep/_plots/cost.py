@@ -34,7 +34,7 @@ def error_against_cost(ax: Axes, selection: Selection, tolerance: float | None) 
 
     ax.set_title(selection.title(held, seeds_text([selection.get("seeds_done", held)])))
     ax.set_xlabel("CPU seconds of stepping, for one run")
-    ax.set_ylabel(f"E2 of {plain(held['state'])}, mean over {selection.window_text}")
+    ax.set_ylabel(f"E2 of {plain(held['state'])}, {selection.window_text}")
     if use_log_y(ax, "no finished runs"):
         ax.set_xscale("log")
         set_log_ticks(ax.xaxis)

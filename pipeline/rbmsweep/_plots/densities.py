@@ -47,6 +47,7 @@ def pdfs(ax: Axes, selection: Selection) -> None:
                 ax.plot(x, density, linewidth=1.1, **style)
             top = np.fmax.reduce(density, initial=top)
     ax.set(title=selection.title(held, when), xlabel=plain(held["state"]), ylabel="density")
+    ax.locator_params(axis="x", nbins=4)
     if use_log_y(ax, "no finished reference"):
         ax.set_ylim(reference[reference > 0].min() / 3, top * 2)
         set_log_ticks(ax.yaxis)
@@ -67,6 +68,7 @@ def joint_pdf(ax: Axes, selection: Selection) -> None:
     states = next((a, b) for a in all_states for b in all_states if f"{a},{b}" == held["pair"])
     ax.set_title(f"{selection.title(held, when)}\n{source}")
     ax.set(xlabel=plain(states[0]), ylabel=plain(states[1]))
+    ax.locator_params(nbins=4)
     if not (density > 0).any():
         return say(ax, "no finished runs")
     x, y = (selection.get(f"{prefix}bin_edges", held, {"state": state}).values for state in states)

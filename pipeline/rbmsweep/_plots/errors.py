@@ -46,7 +46,7 @@ def E2_against(ax: Axes, selection: Selection, along: str) -> None:
         ax.vlines(shifted, low, high, color=style["color"], alpha=0.6)
         ax.plot(shifted, mean, label=labels_text(curve), **style)
         counts.append(errors.count("seed"))
-    ax.set_ylabel(f"E2 of {plain(held['state'])}, mean over {selection.window_text}")
+    ax.set_ylabel(f"E2 of {plain(held['state'])}, {selection.window_text}")
     _finish(
         ax, selection, along, selection.title(held, seeds_text(counts)), "bars: 10–90% of seeds"
     )

@@ -9,6 +9,7 @@ import xarray as xr
 
 from rbmsweep._config.values import find_label, to_list
 from rbmsweep._plots.style import labels_text, plain
+from rbmsweep._plots.tables import window_text
 
 _MOST_CURVES = 6
 
@@ -74,8 +75,7 @@ class Selection:
 
     @property
     def window_text(self) -> str:
-        start, end = self.summary.attrs["window"]
-        return f"t = {start:g}" if start == end else f"t = {start:g}…{end:g}"
+        return window_text(self.summary)
 
 
 def seeds_text(counts: Iterable[Any]) -> str:

@@ -109,7 +109,7 @@ def set_log_ticks(axis: Axis) -> None:
     """Few, and in plain text: minor ticks and typeset labels take most of a figure's time."""
     low, high = axis.get_view_interval()
     subs = (1, 2, 3, 5, 7) if high < 12 * low else (1, 2, 5) if high < 300 * low else (1,)
-    axis.set_major_locator(LogLocator(subs=subs, numticks=9))
+    axis.set_major_locator(LogLocator(subs=subs, numticks=6))
     axis.set_major_formatter(lambda value, _: _tick_text(value))
     axis.set_minor_locator(NullLocator())
 

@@ -45,11 +45,15 @@ def table_of(label: str, summary: xr.Dataset, tolerance: float | None, most_rows
                 _number(row["seconds"]),
             ]
         )
-    start, end = summary.attrs["window"]
-    title = f"{label}: error of E {summary['state'].values[0]}² over t = {start:g}…{end:g}"
+    title = f"{label}: error of E {summary['state'].values[0]}² at {window_text(summary)}"
     columns = [*vary, *POINT, "seeds", "E2 ± std. error", "paired bias (95%)", "its rms", "CPU s"]
     remarks = list(_cheapest(points, vary, tolerance, most_rows)) if tolerance else []
     return Table(title, columns, rows, len(indices) - len(rows), remarks)
+
+
+def window_text(summary: xr.Dataset) -> str:
+    start, end = summary.attrs["window"]
+    return f"t = {start:g}" if start == end else f"t = {start:g}…{end:g}"
 
 
 def instability_warning(label: str, summary: xr.Dataset) -> str | None:
@@ -105,25 +109,23 @@ def _number(value: float, digits: int = 3) -> str:
 
 
 def _with_interval(value: float, low: float, high: float) -> str:
-    """To the digit of the width's second figure."""
     if not 0 < high - low < math.inf:
         return _number(value)
-    digits = 1 - math.floor(math.log10(high - low))
-    if 0 <= digits <= 4:
-        return f"{value:.{digits}f} ({low:.{digits}f}, {high:.{digits}f})"
-    power = math.floor(math.log10(max(-low, high)))
-    value, low, high = (x / 10**power for x in (value, low, high))
-    digits = min(digits + power, 4)
-    return f"{value:.{digits}f} ({low:.{digits}f}, {high:.{digits}f})e{power}"
+    return "{} ({}, {})".format(*_rounded(high - low, value, low, high))
 
 
 def _with_error(value: float, error: float) -> str:
-    """To the digit of the error's second figure."""
     if not (math.isfinite(value) and 0 < error < math.inf):
         return _number(value)
-    digits = 1 - math.floor(math.log10(error))
-    if 0 <= digits <= 6:
-        return f"{value:.{digits}f} ± {error:.{digits}f}"
-    power = math.floor(math.log10(max(abs(value), error)))
-    digits = min(digits + power, 6)
-    return f"({value / 10**power:.{digits}f} ± {error / 10**power:.{digits}f})e{power}"
+    return "{} ± {}".format(*_rounded(error, value, error))
+
+
+def _rounded(width: float, *numbers: float) -> list[str]:
+    """To the place of the width's second figure."""
+    places = 1 - math.floor(math.log10(width))
+    if 0 <= places <= 5:
+        return [f"{number:.{places}f}" for number in numbers]
+    power = math.floor(math.log10(max(map(abs, numbers))))
+    return [
+        f"{number / 10**power:.{max(min(places + power, 4), 0)}f}e{power}" for number in numbers
+    ]

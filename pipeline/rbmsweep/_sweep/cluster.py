@@ -16,7 +16,9 @@ from rbmsweep._sweep.provenance import cause_of
 
 _CONNECT_SECONDS = 5
 SETTINGS = {
-    # Sampling stacks and watching the GIL take CPU time from the kernels.
+    # Dask's watch on itself takes CPU time from the kernels.
+    "distributed.admin.tick.interval": "1s",
+    "distributed.admin.system-monitor.interval": "5s",
     "distributed.worker.profile.enabled": False,
     "distributed.admin.system-monitor.gil.enabled": False,
     # A dense model's coefficients are large, and are sent once.

@@ -1,9 +1,11 @@
 """Workers as jobs of a batch system, replaced when they reach their wall time."""
 
+import asyncio
 import logging
 import re
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from typing import Any
 
 import dask.config
 from distributed import Client
@@ -35,9 +37,7 @@ def job_queue_cluster(queue: JobQueue, progress: Progress) -> Iterator[Client]:
                 processes=1, scheduler_options=scheduler, silence_logs=logging.CRITICAL, **options
             )
             stack.enter_context(cluster)
-            cluster.scale(jobs=queue.jobs)
-            # Only this reports a job that the batch system refuses.
-            cluster.sync(cluster._correct_state)
+            cluster.sync(_submit, cluster, queue.jobs)
         except (OSError, RuntimeError, TypeError, ValueError) as error:
             raise InputError(f"cluster: cannot start the jobs: {_reason(error)}") from None
         cluster.adapt(minimum_jobs=queue.jobs, maximum_jobs=queue.jobs)
@@ -46,7 +46,21 @@ def job_queue_cluster(queue: JobQueue, progress: Progress) -> Iterator[Client]:
         yield client
 
 
+async def _submit(cluster: Any, jobs: int) -> None:
+    """`scale` alone would only log a job that the batch system refuses, with a traceback."""
+    log = logging.getLogger("tornado.application")
+    was_disabled, log.disabled = log.disabled, True
+    try:
+        cluster.scale(jobs=jobs)
+        await cluster
+    finally:
+        await asyncio.sleep(0.1)
+        log.disabled = was_disabled
+
+
 def _reason(error: Exception) -> str:
     """Without the job's script, which dask-jobqueue may quote."""
     complaint = re.search(r"stderr:\n(.*)", str(error), re.DOTALL)
-    return cause_of(RuntimeError(complaint[1]) if complaint else error)
+    return cause_of(RuntimeError(complaint[1]) if complaint else error).removeprefix(
+        "RuntimeError: "
+    )

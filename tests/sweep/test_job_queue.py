@@ -1,0 +1,158 @@
+"""[cluster], with a stand-in for sbatch, and with a real one-node Slurm on loopback."""
+
+import getpass
+import os
+import socket
+import subprocess
+import sys
+from contextlib import ExitStack
+
+import pytest
+
+import rbmsweep
+from support.sweeps import (
+    LONGER,
+    TINY,
+    assert_same_results,
+    call,
+    command,
+    free_port,
+    listening,
+    running,
+    runs_in,
+    sample_bytes,
+    wait_until,
+    write,
+)
+
+CLUSTER = """
+[cluster]
+kind = "slurm"
+jobs = {jobs}
+host = "127.0.0.1"
+cores = 1
+memory = "2GB"
+walltime = "00:01:00"
+log_directory = "logs"
+job_directives_skip = ["--mem"]
+job_script_prologue = ["export PASSWORD=hunter2-in-the-prologue"]
+worker_extra_args = ["--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0", "--no-dashboard"]
+"""
+
+# The first job's wall time ends once a run is finished.
+SBATCH = """
+import glob, os, subprocess, sys, time
+job = subprocess.Popen(["bash", "-c", open(sys.argv[-1]).read()], process_group=0,
+                       stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+is_first = not os.path.exists("jobs")
+with open("jobs", "a") as file:
+    print(job.pid, file=file)
+print("Submitted batch job", job.pid, flush=True)
+if is_first and os.fork() == 0:
+    os.closerange(0, 3)
+    for _ in range(6000):
+        if glob.glob("out/runs/*/*"):
+            break
+        time.sleep(0.02)
+    os.killpg(job.pid, 9)
+"""
+SCANCEL = """
+import contextlib, os, sys
+with contextlib.suppress(ProcessLookupError):
+    os.killpg(int(sys.argv[-1]), 9)
+"""
+
+
+def with_commands(folder, **scripts):
+    for name, text in scripts.items():
+        write(folder, f"#!{sys.executable}\n{text}", name).chmod(0o755)
+    return os.environ | {"PATH": f"{folder}{os.pathsep}{os.environ['PATH']}"}
+
+
+def test_a_job_that_is_ended_is_replaced(tmp_path, undisturbed):
+    environment = with_commands(tmp_path, sbatch=SBATCH, scancel=SCANCEL)
+    config = write(tmp_path, LONGER + CLUSTER.format(jobs=1))
+    result = call("run", config, "--out", "out", cwd=tmp_path, env=environment)
+    assert result.returncode == 0, result.stdout
+    assert len((tmp_path / "jobs").read_text().split()) == 2
+    assert_same_results(tmp_path / "out", undisturbed)
+    stored = (path.read_bytes() for path in (tmp_path / "out").rglob("*") if path.is_file())
+    assert not any(b"hunter2" in data for data in (*stored, result.stdout.encode()))
+
+
+def test_a_job_that_the_batch_system_refuses_is_bad_input(tmp_path):
+    environment = with_commands(tmp_path, sbatch='raise SystemExit("invalid partition")')
+    result = call(
+        "run", write(tmp_path, TINY + CLUSTER.format(jobs=2)), cwd=tmp_path, env=environment
+    )
+    assert result.returncode == 2
+    assert "invalid partition" in result.stdout
+    assert "hunter2" not in result.stdout
+
+
+SLURM_CONF = """
+ClusterName=test
+SlurmctldHost=localhost(127.0.0.1)
+SlurmctldPort={ports[0]}
+SlurmdPort={ports[1]}
+CommunicationParameters=NoInAddrAny,NoCtldInAddrAny
+SlurmUser={user}
+AuthType=auth/munge
+AuthInfo=socket={folder}/munge.socket
+StateSaveLocation={folder}/state
+SlurmdSpoolDir={folder}/spool
+SlurmctldPidFile={folder}/slurmctld.pid
+SlurmdPidFile={folder}/slurmd.pid
+ProctrackType=proctrack/linuxproc
+TaskPlugin=task/none
+MpiDefault=none
+SelectType=select/cons_tres
+SelectTypeParameters=CR_CPU
+SlurmdParameters=config_overrides
+ReturnToService=2
+KillWait=2
+JobCompType=jobcomp/filetxt
+JobCompLoc={folder}/ended.txt
+NodeName=localhost NodeAddr=127.0.0.1 CPUs=2
+PartitionName=all Nodes=ALL Default=YES State=UP
+"""
+
+
+@pytest.fixture
+def slurm(tmp_path_factory):
+    folder, ports = tmp_path_factory.mktemp("slurm"), (free_port(), free_port())
+    text = SLURM_CONF.format(folder=folder, ports=ports, user=getpass.getuser())
+    environment = os.environ | {"SLURM_CONF": str(write(folder, text, "slurm.conf"))}
+    (folder / "munge.key").write_bytes(os.urandom(64))
+    files = (f"--{name}-file={folder}/munge.{name}" for name in ("key", "pid", "seed"))
+    options = {"env": environment, "stdout": subprocess.DEVNULL}
+    with ExitStack() as stack:
+        munged = ["munged", "--foreground", "--force", f"--socket={folder}/munge.socket", *files]
+        stack.enter_context(running(munged, **options))
+        wait_until((folder / "munge.socket").exists)
+        for daemon in "slurmctld", "slurmd":
+            # Slurm listens on the address of the host's name, so each gets a private name.
+            named = ["unshare", "--uts", "sh", "-c", f"hostname localhost && exec {daemon} -D"]
+            process = stack.enter_context(running(named, **options))
+            addresses = wait_until(lambda pid=process.pid: listening(pid))
+            assert {address.ip for address in addresses} == {socket.gethostbyname("localhost")}
+        yield environment, folder
+        subprocess.run(["scancel", "--partition=all"], check=True, env=environment)
+        wait_until(lambda: not subprocess.check_output(["squeue", "--noheader"], env=environment))
+
+
+@pytest.mark.slurm
+def test_a_sweep_outlives_its_workers_wall_time(tmp_path, slurm, client):
+    environment, folder = slurm
+    sweep = LONGER.replace("[0, 1]", str(list(range(8))))
+    arguments = command("run", write(tmp_path, sweep + CLUSTER.format(jobs=2)), "--out", "out")
+    with running(arguments, cwd=tmp_path, env=environment) as process:
+        wait_until(lambda: runs_in(tmp_path / "out"))
+        # The workers are held until Slurm ends them, however fast the machine is.
+        subprocess.run(
+            ["scancel", "--signal=STOP", "--full", "1", "2"], check=True, env=environment
+        )
+        assert process.wait() == 0, process.stdout.read()
+    assert "JobState=TIMEOUT" in (folder / "ended.txt").read_text()
+    rbmsweep.run(write(tmp_path, sweep), tmp_path / "local", client=client)
+    assert sample_bytes(tmp_path / "out") == sample_bytes(tmp_path / "local")

@@ -1,0 +1,36 @@
+"""Print the numbers in docs/claims.md: python workflows/paper_claims.py [DIR]
+
+It first runs whatever DIR, by default results, lacks of the shipped `paper` and `convergence`.
+"""
+
+import sys
+from pathlib import Path
+
+import xarray as xr
+
+import rbmsweep
+
+BIAS = ["window_bias", "window_bias_low", "window_bias_high"]
+
+
+def show(title: str, values: xr.Dataset) -> None:
+    table = values.squeeze(drop=True).reset_coords(drop=True).to_dataframe()
+    print(f"\n{title}\n{table.to_string(float_format='{:.3g}'.format)}")
+
+
+folder = Path(sys.argv[1] if sys.argv[1:] else "results")
+paper, convergence = (rbmsweep.run(name, folder / name) for name in ("paper", "convergence"))
+
+solvable = convergence["solvable"].sel(algorithm="rbm", state="u")
+largest = solvable.isel(N1=-1)
+show("Slope in tau", largest.slope_tau.sel(fit=["slope", "low", "high"]).to_dataset("fit"))
+show("Against p", largest.sel(tau=0.1)[[*BIAS, "exact_bias"]])
+show("Against N1", solvable.sel(p=5, tau=0.1)[[*BIAS, "exact_bias"]])
+show("Against K", convergence["solvable_in_K"].sel(algorithm="rbm", p=5)[[*BIAS, "exact_bias"]])
+floor = convergence["topographic"].sel(algorithm=["rbm", "rbm_lazy"], state="U")
+show("The floor", floor[[*BIAS, "reference_window_moments"]].sel(statistic="second_moment"))
+
+for model, summary in paper.items():
+    found = summary.isel(state=0).sel(statistic="second_moment")
+    names = ["reference_window_moments", "window_E2", "window_wasserstein", "window_bias_rms"]
+    show(f"The paper's {model} model", found[[*names, *BIAS, "cpu_seconds"]])
