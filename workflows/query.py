@@ -21,5 +21,5 @@ for model, summary in results.items():
     # What the summary lacks comes from the samples, which load chunk by chunk.
     labels = {name: summary[name].values[-1] for name in summary.attrs["vary"]}
     samples = results.samples(model, algorithm="reference", **labels).samples
-    peak = samples.isel(state=0).max("time").median("member")
-    print(f"\n{model}: the median member of the reference peaks at {float(peak):.3g}")
+    peak = samples.isel(state=0).max("time").mean("member")
+    print(f"\n{model}: on average, a member of the reference peaks at {float(peak):.3g}")

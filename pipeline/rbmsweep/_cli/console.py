@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from rbmsweep._plots.tables import Table
 
 _LINE_SECONDS = 5
+_FULL_TABLE_WIDTH = 105
 
 
 class Terminal(Progress):
@@ -34,9 +35,12 @@ class Terminal(Progress):
 
     def show(self, table: "Table") -> None:
         grid = rich.table.Table(box=rich.box.SIMPLE_HEAD, show_edge=False, padding=(0, 0, 0, 1))
-        for column in table.columns:
+        header, *rows = table.columns, *table.rows
+        if self._console.width < _FULL_TABLE_WIDTH:
+            header, *rows = (_narrowed(row) for row in (header, *rows))
+        for column in header:
             grid.add_column(column, justify="right", overflow="fold")
-        for row in table.rows:
+        for row in rows:
             grid.add_row(*row)
         self.note(f"\n{table.title}")
         self._console.print(grid)
@@ -73,6 +77,12 @@ class Terminal(Progress):
         if self._bar:
             self._bar.stop()
         self._bar = None
+
+
+def _narrowed(row: list[str]) -> list[str]:
+    """Without E2's error and the bias's rms, which the report has."""
+    *labels, E2, bias, _, seconds = row
+    return [*labels, E2.partition(" ±")[0], bias, seconds]
 
 
 def duration_text(seconds: float) -> str:

@@ -1,0 +1,88 @@
+"""The manual's snippets and the workflows run, and the folders keep their layers."""
+
+import os
+import re
+import subprocess
+import sys
+import tomllib
+from pathlib import Path
+
+import pytest
+
+import rbmsweep
+from rbmsweep._config.cluster import job_queue_of
+from rbmsweep._config.resolve import resolve
+from rbmsweep._config.tables import ModelTable, ReportTable, SweepTable
+from rbmsweep._storage.summary_format import VARIABLES
+from support.sweeps import ROOT, TINY, runs_in, write
+
+PAGES = {path.name: path for path in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")))}
+
+
+def blocks(page, language):
+    return re.findall(f"```{language}\n(.*?)```", PAGES[page].read_text("utf-8"), re.DOTALL)
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory, client):
+    """As after `make demo`, with fewer runs."""
+    folder, config = tmp_path_factory.mktemp("manual"), rbmsweep.Config.load("quick")
+    config.sweep |= {"p": [2, 5], "N1": 2000, "tau": [0.1, 0.5], "seed": 0}
+    config.report["figures"] = False
+    rbmsweep.run(config, folder / "data/results/quick", client=client)
+    return folder
+
+
+def workflow(name, *arguments):
+    script = [sys.executable, ROOT / "workflows" / name, *arguments]
+    return subprocess.run(script, stdout=subprocess.PIPE, text=True, check=True).stdout
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")])
+def test_python_snippets(page, folder, monkeypatch, capsys):
+    monkeypatch.chdir(folder)
+    exec("\n".join(blocks(page, "python")), {"__name__": "__main__"})
+    printed = capsys.readouterr().out
+    assert printed
+    assert "nan" not in printed.lower()
+
+
+def test_toml_snippets():
+    [config], [cluster] = blocks("config.md", "toml"), blocks("clusters.md", "toml")
+    assert resolve(rbmsweep.Config(**tomllib.loads(config)))[0].studies[0].points == 432
+    assert job_queue_of(tomllib.loads(cluster)["cluster"]).jobs == 8
+
+
+def test_every_key_and_variable_is_in_the_manual():
+    config, results = (PAGES[page].read_text("utf-8") for page in ("config.md", "results.md"))
+    for key in *SweepTable.model_fields, *ModelTable.model_fields, *ReportTable.model_fields:
+        assert f"`{key}`" in config
+    for name in VARIABLES:
+        assert f"`{name}`" in results or f"`{re.sub('reference_|window_', '', name)}`" in results
+
+
+def test_links_lead_to_files():
+    for path in PAGES.values():
+        for target in re.findall(r"\]\((?!http)([^)#]+)", path.read_text("utf-8")):
+            assert (path.parent / target).exists(), f"{path.name}: {target}"
+
+
+def test_the_query_workflow(folder):
+    assert "topographic: on average" in workflow("query.py", folder / "data/results/quick")
+
+
+def test_the_cluster_workflows(tmp_path, client):
+    assert "Name: bias" in workflow("cluster_job.py", client.scheduler.address, tmp_path / "one")
+    environment = os.environ | {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
+    job = ["sh", ROOT / "workflows/cluster_job.sh", write(tmp_path, TINY), tmp_path / "two"]
+    subprocess.run(job, env=environment, check=True)
+    assert len(runs_in(tmp_path / "two")) == 11
+
+
+def test_each_layer_imports_only_from_earlier_ones():
+    rows = re.findall(r"^\| (`_.*?) \|", PAGES["architecture.md"].read_text("utf-8"), re.MULTILINE)
+    rank = {layer: index for index, row in enumerate(rows) for layer in re.findall(r"_\w+", row)}
+    for file in (ROOT / "pipeline/rbmsweep").glob("_[a-z]*/**/*.py"):
+        own = file.relative_to(ROOT / "pipeline/rbmsweep").parts[0]
+        for layer in set(re.findall(r"from rbmsweep\.(\w+)", file.read_text("utf-8"))) - {own}:
+            assert rank.get(layer, -1) < rank[own], f"{file.name} imports {layer}"
