@@ -1,6 +1,7 @@
 """The errors that users are meant to read, and help for wording them."""
 
 import difflib
+import unicodedata
 from collections.abc import Iterable
 
 
@@ -30,4 +31,5 @@ def match_name(word: str, allowed: Iterable[str]) -> str | None:
 
 
 def _fold(word: str) -> str:
-    return word.strip().casefold().replace("-", "_").replace(" ", "_")
+    plain = unicodedata.normalize("NFKC", word).strip().casefold()
+    return plain.replace("-", "_").replace(" ", "_")

@@ -29,6 +29,8 @@ def sweep_of(folder, data):
         TINY.replace(" ", "\u00a0"),
         TINY.upper().replace("FALSE", "false"),
         TINY.lower(),
+        f"```toml\n{TINY}```",
+        TINY.replace("[sweep]", '[sweep]\nalgorithm = "ｒｂｍ"'),
         TINY.replace("N1 = 30", "N1 = 3e1"),
         TINY.replace("N1 = 30", 'N1 = " 30 "'),
         TINY.replace("N1 = 30", "N1 = [30, 30.0]"),

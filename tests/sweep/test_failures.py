@@ -1,14 +1,20 @@
 """Runs that fail, runs that are damaged, and directories that are not ours."""
 
 import json
+import os
 import shutil
+import sys
 
+import cloudpickle
+import dask
 import pytest
+from distributed import WorkerPlugin
 
 import rbmsweep
 from rbmsweep import InputError
 from rbmsweep._simulation.ensemble import Ensemble
 from rbmsweep._sweep import cost, simulating
+from rbmsweep._sweep.cluster import local_cluster
 from support.sweeps import assert_same_results, runs_in, tiny
 
 
@@ -58,6 +64,28 @@ def test_a_run_that_raises_is_not_counted_and_is_tried_again(
     rbmsweep.run(tiny(), tmp_path, client=client)
     assert_same_results(tmp_path, finished)
     assert not list(tmp_path.glob("failures/*"))
+
+
+class Deadly(WorkerPlugin):
+    def setup(self, worker):
+        def unlucky(scheme, name, settings, members):
+            if (settings.p, settings.tau_steps, settings.seed) == (2, 3, 0):
+                os._exit(1)
+            return Ensemble(scheme, name, settings, members)
+
+        simulating.Ensemble = unlucky
+
+
+def test_a_run_that_kills_its_worker_fails_alone(tmp_path):
+    cloudpickle.register_pickle_by_value(sys.modules[__name__])
+    with (
+        dask.config.set({"distributed.scheduler.allowed-failures": 0}),
+        local_cluster(1, True) as client,
+    ):
+        client.register_plugin(Deadly())
+        with pytest.warns(UserWarning, match=r"1 of 11 runs failed.\n.*p = 2.*worker died"):
+            found = rbmsweep.run(tiny(), tmp_path, client=client)["conceptual"]
+    assert (found.E2.notnull() == (found.status == "done")).all()
 
 
 def test_the_finished_parts_of_a_run_are_not_repeated(tmp_path, client, monkeypatch):

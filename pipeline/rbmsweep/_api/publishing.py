@@ -31,7 +31,9 @@ def has_figures(survey: Survey) -> bool:
     present = survey.output.directory.sizes("figures")
     with suppress(FileNotFoundError):
         present[REPORT] = len(survey.output.directory.read(REPORT))
-    return made_from == _figures_fingerprint(survey) and sizes.items() <= present.items()
+    # Figures that `plot` has drawn may stay, even if the config asks for none.
+    wanted = {_figures_fingerprint(survey, drawn) for drawn in (True, survey.sweep.figures)}
+    return made_from in wanted and sizes.items() <= present.items()
 
 
 def publish_summary(survey: Survey, records: Spool, scratch: Path) -> None:
@@ -67,7 +69,7 @@ def publish_figures(survey: Survey, mapper: Mapper = map) -> None:
         if name.startswith("figures/") and name.count("/") == 1 and name.endswith((".png", ".pdf")):
             directory.remove(name)
     sizes = {name: len(data) for name, data in files.items()}
-    output.mark_published("figures", _figures_fingerprint(survey), sizes)
+    output.mark_published("figures", _figures_fingerprint(survey, sweep.figures), sizes)
 
 
 def tables_and_warnings(survey: Survey, most_rows: int) -> tuple[list["Table"], list[str]]:
@@ -108,9 +110,8 @@ def failure_text(survey: Survey, failure: dict[str, Any]) -> str:
     return f"{failure['model']}, {failure['algorithm']}, {settings}: {failure['cause']}"
 
 
-def _figures_fingerprint(survey: Survey) -> str:
-    sweep = survey.sweep
-    return fingerprint(survey.fingerprint(), sweep.tolerance, sweep.figures, sweep.notes)
+def _figures_fingerprint(survey: Survey, are_drawn: bool) -> str:
+    return fingerprint(survey.fingerprint(), survey.sweep.tolerance, survey.sweep.notes, are_drawn)
 
 
 def _draw(plan: Any, root: str, version: str, tolerance: float | None) -> dict[str, bytes]:

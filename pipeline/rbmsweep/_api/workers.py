@@ -33,8 +33,8 @@ class Workers:
     def __post_init__(self) -> None:
         if self.count is None:
             return
-        if not 1 <= self.count <= _MOST_WORKERS:
-            raise InputError(f"workers must be from 1 to {_MOST_WORKERS}, not {self.count}")
+        if self.count not in range(1, _MOST_WORKERS + 1):
+            raise InputError(f"workers must be from 1 to {_MOST_WORKERS}, not {self.count!r}")
         if self.client or self.scheduler:
             raise InputError("workers counts local workers, so it cannot go with a given cluster")
 

@@ -23,7 +23,7 @@ def find_model(label: str, table: ModelTable, folder: Path, where: str) -> type[
     model = table.model
     if isinstance(model, Model) or (isinstance(model, type) and issubclass(model, Model)):
         return model
-    if not isinstance(model, str | None):
+    if not isinstance(model, str | None) or model == "":
         raise InputError(f"{where}.model must be a name or a rbmsweep.Model, not {shown(model)}")
     if table.file is not None:
         if not isinstance(table.file, str | os.PathLike) or "\0" in str(table.file):

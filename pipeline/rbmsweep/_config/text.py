@@ -70,6 +70,7 @@ def _decode_line(line: bytes) -> str:
 def _tidy(text: str) -> str:
     """Drop comments, and turn the look-alikes that pasting brings into what they look like."""
     text = re.sub("\r+\n|\r", "\n", text).rstrip("\0\x1a")
+    text = re.sub(r"(?m)^```\w*[ \t]*$", "", text)  # a Markdown fence
     pieces = _STRING_OR_COMMENT.split(text)
     for index in range(0, len(pieces), 2):
         visible = re.sub("[\ufeff\u200b]", "", pieces[index])

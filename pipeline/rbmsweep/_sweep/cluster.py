@@ -57,7 +57,7 @@ def local_cluster(workers: int, processes: bool) -> Iterator[Client]:
 
 @contextmanager
 def remote_cluster(address: str, progress: Progress) -> Iterator[Client]:
-    with dask.config.set(SETTINGS):
+    with dask.config.set(SETTINGS), muted("distributed.client"):
         try:
             client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError, TypeError, RuntimeError, OverflowError) as error:
@@ -75,6 +75,17 @@ def wait_for_a_worker(client: Client, progress: Progress, advice: str) -> None:
         except TimeoutError:
             progress.note(f"Waiting for a worker. {advice}")
             seconds = min(seconds * 10, 600)
+
+
+@contextmanager
+def muted(logger: str) -> Iterator[None]:
+    """For errors that Dask logs with a traceback, and that we report in a line."""
+    log = logging.getLogger(logger)
+    was_disabled, log.disabled = log.disabled, True
+    try:
+        yield
+    finally:
+        log.disabled = was_disabled
 
 
 @contextmanager

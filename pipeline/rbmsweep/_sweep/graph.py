@@ -43,6 +43,7 @@ class Graph:
         self._records, self._progress = records, progress
         self._place = Workplace(survey.output.directory)
         self._pending: dict[str, Future] = {}
+        self._suspects: set[str] = set()
         self._failed_now: set[str] = set()
         self._without_record: set[str] = set()
         self._is_spoilt = False
@@ -50,7 +51,8 @@ class Graph:
     def compute(self) -> None:
         """A pass that meets a damaged run or a killed worker is followed by another.
 
-        Those have one run to a task, so that the run at fault is the only one to fail.
+        Those have one run to a task. Dask blames all the tasks that a dying worker had, so each
+        such run then goes through the cluster alone, and fails only if a worker dies again.
         """
         for attempt in range(_PASSES):
             self._is_spoilt, self._without_record = False, set()
@@ -135,6 +137,14 @@ class Graph:
         yield bundle
 
     def _simulate(self, runs: Sequence[Run], scheme: Scheme | Future | None) -> None:
+        if any(run.name in self._suspects and self._needs_simulating(run) for run in runs):
+            self._flow.drain()
+            self._submit_runs(runs, scheme)
+            self._flow.drain()
+        else:
+            self._submit_runs(runs, scheme)
+
+    def _submit_runs(self, runs: Sequence[Run], scheme: Scheme | Future | None) -> None:
         small = []
         for run in filter(self._needs_simulating, runs):
             parts = layout_of(run).parts
@@ -171,7 +181,8 @@ class Graph:
             failures = future.result()
         except KilledWorker:
             self._is_spoilt = True
-            if len(runs) > 1:
+            if runs[0].name not in self._suspects:
+                self._suspects |= {run.name for run in runs}
                 return
             failures = [_KILLED]
         for run, failure in zip(runs, failures, strict=True):

@@ -1,6 +1,5 @@
 """Workers as jobs of a batch system, replaced when they reach their wall time."""
 
-import asyncio
 import logging
 import re
 from collections.abc import Iterator
@@ -13,7 +12,7 @@ from distributed.utils import get_ip_interface
 
 from rbmsweep._config.cluster import JobQueue
 from rbmsweep._errors import InputError
-from rbmsweep._sweep.cluster import SETTINGS, wait_for_a_worker
+from rbmsweep._sweep.cluster import SETTINGS, muted, wait_for_a_worker
 from rbmsweep._sweep.progress import Progress
 from rbmsweep._sweep.provenance import cause_of
 
@@ -28,6 +27,7 @@ _SETTINGS = SETTINGS | {
 def job_queue_cluster(queue: JobQueue, progress: Progress) -> Iterator[Client]:
     with ExitStack() as stack:
         stack.enter_context(dask.config.set(_SETTINGS))
+        stack.enter_context(muted("tornado.application"))
         try:
             options = dict(queue.options)
             host = queue.host or get_ip_interface(options["interface"])
@@ -47,15 +47,9 @@ def job_queue_cluster(queue: JobQueue, progress: Progress) -> Iterator[Client]:
 
 
 async def _submit(cluster: Any, jobs: int) -> None:
-    """`scale` alone would only log a job that the batch system refuses, with a traceback."""
-    log = logging.getLogger("tornado.application")
-    was_disabled, log.disabled = log.disabled, True
-    try:
-        cluster.scale(jobs=jobs)
-        await cluster
-    finally:
-        await asyncio.sleep(0.1)
-        log.disabled = was_disabled
+    """`scale` alone would only log a job that the batch system refuses."""
+    cluster.scale(jobs=jobs)
+    await cluster
 
 
 def _reason(error: Exception) -> str:

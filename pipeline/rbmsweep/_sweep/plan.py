@@ -81,7 +81,8 @@ def timed_stepping(plan: Plan, survey: Survey, models: Models) -> float:
     seconds = 0.0
     for study in survey.sweep.studies:
         costliest: dict[str, tuple[float, Setting, Run]] = {}
-        for setting in settings_of(study):
+        one_seed = replace(study, axes=replace(study.axes, seed=study.axes.seed[:1]))
+        for setting in settings_of(one_seed):
             for run in setting:
                 algorithm, own = run.settings.algorithm, cost.stepping_seconds(run)
                 if own > costliest.get(algorithm, (0.0,))[0]:
