@@ -119,7 +119,8 @@ def overheads() -> Iterator[Row]:
 
 
 def many_points() -> Iterator[Row]:
-    for seeds in 5000, 50_000:
-        usage = measure(sweep(N1=20, T=1, seeds=seeds))
-        text = f"{usage.wall:.0f} s, {usage.driver_bytes / 1e6:.0f} MB for the driver and scheduler"
-        yield f"{2 * seeds:,} tiny runs", text, ""
+    grid = "[sweep]\np = [2, 5, 10, 20]\ntau = [0.02, 0.1]"
+    for points in 10_000, 100_000:
+        usage = measure(sweep(N1=20, T=1, seeds=points // 16).replace("[sweep]", grid))
+        text = f"{usage.wall:.0f} s, and {usage.driver_bytes / 1e6:.0f} MB for driver and scheduler"
+        yield f"{points:,} tiny points", text, ""

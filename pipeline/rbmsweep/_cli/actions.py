@@ -17,7 +17,7 @@ from rbmsweep._sweep.plan import PROCESS_BYTES, check_room, size_text, timed_ste
 from rbmsweep._sweep.survey import Survey
 
 _TERMINAL_ROWS = 30
-_START_SECONDS = 5
+_START_SECONDS = 3  # of each process
 _INTERRUPTED = 130
 
 
@@ -48,7 +48,8 @@ def plan(source: str, out: str) -> None:
     for note in sweep.notes:
         terminal.note(note)
     stepping, count = timed_stepping(left, survey, models), workers.local_count(left)
-    seconds = stepping + left.other_seconds
+    work = stepping + left.other_seconds
+    seconds = work + _START_SECONDS * (1 + count) if work else 0
     points = sum(study.points for study in sweep.studies)
     lines = {
         "runs": f"{left.runs:,} to do, {len(survey.done):,} already done, for {points:,} points",
@@ -57,8 +58,8 @@ def plan(source: str, out: str) -> None:
         "disk": f"{size_text(left.disk_bytes)} more in {survey.output.directory.root}",
         "files": f"{left.files:,} more",
     }
-    if count and seconds:
-        wall = duration_text(_START_SECONDS + seconds / count)
+    if count and work:
+        wall = duration_text(2 * _START_SECONDS + work / count)
         lines["wall time"] = f"{wall} on {count} local worker{'s' * (count > 1)}"
     for name, text in lines.items():
         terminal.note(f"{name:<10} {text}")

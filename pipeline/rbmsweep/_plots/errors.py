@@ -72,7 +72,7 @@ def bias_against(ax: Axes, selection: Selection, along: str) -> None:
         ax.plot([], [], label=label, **style)
         counts.append(selection.get("seeds_paired", held, curve))
         if curve["algorithm"] == "rbm" and _draw_closed_form(ax, selection, x, held | curve):
-            kinds.add("closed form")
+            kinds.add("equilibrium formula")
 
     for kind, style in _KEY.items():
         if kind in kinds:
@@ -85,7 +85,7 @@ _KEY: dict[str, Style] = {
     "negative": {"marker": "o", "markerfacecolor": "white"},
     "upper bound": {"marker": r"$\downarrow$", "markersize": 11, "markeredgewidth": 0.2},
     "one group: no interval": {"marker": "x"},
-    "closed form": {"marker": "_", "markersize": 18, "markeredgewidth": 1.2},
+    "equilibrium formula": {"marker": "_", "markersize": 18, "markeredgewidth": 1.2},
 }
 
 
@@ -154,7 +154,14 @@ def _draw_closed_form(ax: Axes, selection: Selection, x: Floats, labels: dict[st
     # The formula holds at the ends of regrouping intervals, so the saved times must be such.
     intervals = selection.summary["time"].values[1] / exact["tau"]
     values = exact.where((abs(intervals - intervals.round()) < 1e-6) & (exact > 0)).values
-    ax.plot(x, np.broadcast_to(values, x.shape), "k", linestyle="", zorder=1, **_KEY["closed form"])
+    ax.plot(
+        x,
+        np.broadcast_to(values, x.shape),
+        "k",
+        linestyle="",
+        zorder=1,
+        **_KEY["equilibrium formula"],
+    )
     return bool(np.isfinite(values).any())
 
 
@@ -165,5 +172,5 @@ def _finish(ax: Axes, selection: Selection, along: str, title: str, legend_title
     if not has_batching and along in ("p", "tau"):
         ax.set_xticks([])
     ax.set_title(title)
-    if use_log_y(ax, "no finished runs" if has_batching else "only mc was run"):
+    if use_log_y(ax, "no finished runs, or no error" if has_batching else "only mc was run"):
         add_legend(ax, title=legend_title, title_fontsize="small", alignment="left", **BESIDE)

@@ -111,7 +111,9 @@ def _number(value: float, digits: int = 3) -> str:
 def _with_interval(value: float, low: float, high: float) -> str:
     if not 0 < high - low < math.inf:
         return _number(value)
-    return "{} ({}, {})".format(*_rounded(high - low, value, low, high))
+    return "{} ({}, {})".format(
+        *_rounded(2 * min(high - value, value - low) or high - low, value, low, high)
+    )
 
 
 def _with_error(value: float, error: float) -> str:
