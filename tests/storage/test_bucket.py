@@ -1,5 +1,6 @@
 """s3:// against a moto server on loopback."""
 
+import json
 import os
 import subprocess
 import sys
@@ -58,12 +59,16 @@ def test_a_killed_sweep_resumes_and_keeps_no_credential(tmp_path, store):
     with running(command(*arguments), env=environment):
         wait_until(lambda: len(roots()) >= 3)
     damaged, *kept = roots().items()
+    name = damaged[0].removeprefix("sweeps/first/").removesuffix("/zarr.json")
+    record = f"sweeps/first/failures/{name.rpartition('/')[2].removesuffix('.zarr')}.json"
+    files.pipe_file(record, json.dumps({"run": name}).encode())
     files.rm_file(damaged[0].replace("zarr.json", "samples/c.0.0.0"))
     logs = [call(*arguments, env=environment), call("plot", OUT, env=environment)]
     logs += [call(*arguments, env=environment), call("status", OUT, env=environment)]
     assert [log.returncode for log in logs] == [0, 0, 0, 0], [log.stdout for log in logs]
     assert "damaged" in logs[0].stdout
     assert "already done" in logs[2].stdout
+    assert not files.exists(record)
     assert set(kept) < set(roots().items())
 
     files.get("sweeps/first", str(tmp_path / "copy"), recursive=True)

@@ -41,13 +41,18 @@ def plan_sweep(sweep: Sweep, output: Output) -> tuple[Survey, Plan]:
 def run_sweep(
     sweep: Sweep, models: Models, output: Output, workers: Workers, progress: Progress
 ) -> Survey:
-    survey, plan = plan_sweep(sweep, output)
-    check_room(plan, survey, workers.local_count(plan))
-    output.claim()
-    with _explained(output), ExitStack() as stack:
-        if stack.enter_context(_lock(output, "run", progress)):
-            survey, plan = plan_sweep(sweep, output)
+    def checked_plan() -> tuple[Survey, Plan]:
+        survey, plan = plan_sweep(sweep, output)
+        check_room(plan, survey, workers.local_count(plan))
+        return survey, plan
 
+    # A sweep that is refused leaves no directory behind.
+    output.check_usable()
+    if not output.is_claimed():
+        checked_plan()
+        output.claim()
+    with _explained(output), _lock(output, "run", progress), ExitStack() as stack:
+        survey, plan = checked_plan()
         with _lock(output, "publish", progress):
             output.directory.remove_leftovers()
             if survey.is_complete and has_summary(survey):
@@ -121,7 +126,7 @@ def _map_on(client: "Client", function: Any, items: list[Any]) -> Iterator[Any]:
     return (future.result() for future in futures)
 
 
-def _lock(output: Output, name: str, progress: Progress) -> AbstractContextManager[bool]:
+def _lock(output: Output, name: str, progress: Progress) -> AbstractContextManager[None]:
     text = f"Another command is using {output.directory.root}. Waiting for it."
     return output.directory.lock(name, partial(progress.note, text))
 

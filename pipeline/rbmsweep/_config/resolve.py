@@ -45,7 +45,7 @@ def resolve(config: Config) -> tuple[Sweep, Models]:
     for key, value in tables.items():
         table = ModelTable.parse(value, f"models.{key}", _HOMES)
         label = _label(key, table, studies)
-        study, models[label] = _study(label, table, common, config.folder)
+        study, models[label] = _study(label, table, common, Path(config.folder))
         notes += _notes(study)
         studies.append(_without_unused_algorithms(study))
         limits.check("the points of the sweep", sum(s.points for s in studies), limits.POINTS)

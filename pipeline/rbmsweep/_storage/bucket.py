@@ -93,9 +93,9 @@ class Bucket(Directory):
         pass
 
     @contextmanager
-    def lock(self, name: str, on_wait: Callable[[], None]) -> Iterator[bool]:
+    def lock(self, name: str, on_wait: Callable[[], None]) -> Iterator[None]:
         """A lock here would outlive a killed command, so there is none."""
-        yield False
+        yield
 
     def free_bytes(self) -> float:
         return math.inf

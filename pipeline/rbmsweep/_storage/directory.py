@@ -95,11 +95,10 @@ class Directory:
         shutil.rmtree(self.path(_TEMPORARY), ignore_errors=True)
 
     @contextmanager
-    def lock(self, name: str, on_wait: Callable[[], None]) -> Iterator[bool]:
-        """Gives whether it had to wait. The system releases it if the process dies."""
+    def lock(self, name: str, on_wait: Callable[[], None]) -> Iterator[None]:
+        """The system releases it if the process dies."""
         os.makedirs(self.path(WORKSHOP), exist_ok=True)
         lock = filelock.FileLock(self.path(f"{WORKSHOP}/{name}.lock"))
-        has_waited = False
         # Some cluster file systems have no locks. Runs are safe without.
         with suppress(NotImplementedError):
             try:
@@ -107,9 +106,8 @@ class Directory:
             except filelock.Timeout:
                 on_wait()
                 lock.acquire(poll_interval=0.2)
-                has_waited = True
         try:
-            yield has_waited
+            yield
         finally:
             lock.release()
 

@@ -38,11 +38,13 @@ class Output:
                 "choose a new or an empty directory for the output"
             )
 
+    def is_claimed(self) -> bool:
+        return WORKSHOP in self._names()
+
     def claim(self) -> None:
         """Mark the directory as ours, which also shows that it can be written."""
         try:
-            if WORKSHOP not in self._names():
-                self.directory.write(f"{WORKSHOP}/claim", b"")
+            self.directory.write(f"{WORKSHOP}/claim", b"")
         except OSError as error:
             reason = error.strerror or cause_of(error)
             raise InputError(f"cannot write to {self.directory.root}: {reason}") from None
