@@ -9,7 +9,7 @@ demo: $(VENV)/has-rbmsweep
 	$(BIN)/rbmsweep run configs/quick.toml --out data/results/quick
 
 test: $(VENV)/has-tools
-	$(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist loadfile
+	$(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder
 
 lint: $(VENV)/has-tools
 	$(BIN)/ruff check .

@@ -7,6 +7,7 @@ import signal
 import psutil
 import xarray as xr
 
+import rbmsweep
 from support.sweeps import (
     LONGER,
     TINY,
@@ -55,16 +56,16 @@ def test_kill_9_and_ctrl_c_and_a_killed_worker(tmp_path, undisturbed):
     assert_same_results(out, undisturbed)
 
 
-def test_a_reader_never_sees_half_a_summary(tmp_path):
+def test_a_reader_never_sees_half_a_summary(tmp_path, client):
     out, config = tmp_path / "out", write(tmp_path, TINY)
-    call("run", config, "--out", out)
+    rbmsweep.run(config, out, client=client)
     write(tmp_path, TINY.replace("N = 200", "N = 200\nbins = 7"))
     with running(command("run", config, "--out", out)) as process:
         wait_until(lambda: list(out.glob(".rbmsweep/temporary/*/summary.zarr/*/pdf")))
         os.killpg(process.pid, signal.SIGKILL)
     assert xr.open_zarr(out / "summary.zarr", group="conceptual").pdf.notnull().all()
 
-    assert call("run", config, "--out", out).returncode == 0
+    rbmsweep.run(config, out, client=client)
     assert xr.open_zarr(out / "summary.zarr", group="conceptual").sizes["bin"] == 7
     assert not list(out.glob(".rbmsweep/temporary/*"))
 

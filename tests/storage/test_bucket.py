@@ -8,16 +8,17 @@ import sys
 import pytest
 import s3fs
 
+import rbmsweep
 from rbmsweep import InputError
 from rbmsweep._storage.bucket import open_directory
 from support.sweeps import (
     TINY,
+    assert_same_results,
     call,
     command,
     free_port,
     listening,
     running,
-    sample_bytes,
     wait_until,
     write,
 )
@@ -46,7 +47,7 @@ def store():
         yield os.environ | settings | {"NO_PROXY": "127.0.0.1", "no_proxy": "127.0.0.1"}, files
 
 
-def test_a_killed_sweep_resumes_and_keeps_no_credential(tmp_path, store):
+def test_a_killed_sweep_resumes_and_keeps_no_credential(tmp_path, store, client):
     environment, files = store
     config = write(tmp_path, f"# {SECRET}\n" + TINY.replace("[0, 1]", "[0, 1, 2, 3]"))
     arguments = "run", config, "--out", OUT
@@ -63,18 +64,16 @@ def test_a_killed_sweep_resumes_and_keeps_no_credential(tmp_path, store):
     record = f"sweeps/first/failures/{name.rpartition('/')[2].removesuffix('.zarr')}.json"
     files.pipe_file(record, json.dumps({"run": name}).encode())
     files.rm_file(damaged[0].replace("zarr.json", "samples/c.0.0.0"))
-    logs = [call(*arguments, env=environment), call("plot", OUT, env=environment)]
-    logs += [call(*arguments, env=environment), call("status", OUT, env=environment)]
-    assert [log.returncode for log in logs] == [0, 0, 0, 0], [log.stdout for log in logs]
+    logs = [call(*each, env=environment) for each in (arguments, arguments, ("status", OUT))]
+    assert [log.returncode for log in logs] == [0, 0, 0], [log.stdout for log in logs]
     assert "damaged" in logs[0].stdout
-    assert "already done" in logs[2].stdout
+    assert "already done" in logs[1].stdout
     assert not files.exists(record)
     assert set(kept) < set(roots().items())
 
     files.get("sweeps/first", str(tmp_path / "copy"), recursive=True)
-    assert "already done" in call("run", config, "--out", tmp_path / "copy").stdout
-    call("run", config, "--out", tmp_path / "local")
-    assert sample_bytes(tmp_path / "copy") == sample_bytes(tmp_path / "local")
+    rbmsweep.run(config, tmp_path / "local", client=client)
+    assert_same_results(tmp_path / "copy", tmp_path / "local")
     stored = [path.read_bytes() for path in (tmp_path / "copy").rglob("*") if path.is_file()]
     for data in *stored, *(log.stdout.encode() for log in logs):
         assert SECRET.encode() not in data

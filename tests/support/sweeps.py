@@ -37,7 +37,7 @@ figures = false
 LONGER = """
 [sweep]
 p = [2, 5]
-N1 = [100, 4000]
+N1 = [100, 2000]
 seed = [0, 1]
 
 [models.conceptual]

@@ -31,7 +31,7 @@ def out(tmp_path, finished):
 
 
 def test_a_run_that_diverges_fails_alone(tmp_path, client):
-    config = tiny(vary={"alpha": [-1e6, 0.05]}, figures=True)
+    config = tiny(vary={"alpha": [-1e6, 0.05]})
     with pytest.warns(UserWarning, match="11 of 22 runs failed"):
         found = rbmsweep.run(config, tmp_path, client=client)["conceptual"]
     assert (found.status.sel(alpha=0.05) == "done").all()

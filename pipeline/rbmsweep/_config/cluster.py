@@ -9,7 +9,7 @@ from rbmsweep._config.values import to_whole
 from rbmsweep._errors import InputError, match_name, suggest
 
 _KINDS = "slurm", "pbs", "sge", "lsf"
-_OWN_KEYS = "kind", "jobs", "interface", "host", "security"
+_OWN_KEYS = "kind", "jobs", "interface", "host", "security", "shared_temp_directory"
 # Arguments of dask-jobqueue that rbmsweep sets itself.
 _WITHHELD = {"self", "scheduler", "processes", "name"}
 

@@ -7,7 +7,7 @@ from contextlib import ExitStack, contextmanager
 from typing import Any
 
 import dask.config
-from distributed import Client
+from distributed import Client, Status
 from distributed.utils import get_ip_interface
 
 from rbmsweep._config.cluster import JobQueue
@@ -34,7 +34,11 @@ def job_queue_cluster(queue: JobQueue, progress: Progress) -> Iterator[Client]:
             scheduler = {"host": host, "interface": None, "dashboard_address": "127.0.0.1:0"}
             # One process to a job: a job whose process is lost is then seen to be lost.
             cluster = queue.cluster_class(
-                processes=1, scheduler_options=scheduler, silence_logs=logging.CRITICAL, **options
+                job_cls=_closing_properly(queue.cluster_class.job_cls),
+                processes=1,
+                scheduler_options=scheduler,
+                silence_logs=logging.CRITICAL,
+                **options,
             )
             stack.enter_context(cluster)
             cluster.sync(_submit, cluster, queue.jobs)
@@ -44,6 +48,17 @@ def job_queue_cluster(queue: JobQueue, progress: Progress) -> Iterator[Client]:
         client = stack.enter_context(Client(cluster, set_as_default=False))
         wait_for_a_worker(client, progress, "If no job is queued, read the jobs' logs.")
         yield client
+
+
+def _closing_properly(job_class: Any) -> type:
+    """dask-jobqueue never marks a job as closed, and Dask asserts that on closing a cluster."""
+
+    class Job(job_class):
+        async def close(self) -> None:
+            await super().close()
+            self.status = Status.closed
+
+    return Job
 
 
 async def _submit(cluster: Any, jobs: int) -> None:
