@@ -85,6 +85,13 @@ def test_other_files_are_refused(tmp_path, data, message):
         sweep_of(tmp_path, data)
 
 
+@pytest.mark.parametrize("typed", ["a = [PASSWORD=hunter2]", 'a = 1\na = "PASSWORD=hunter2"\n'])
+def test_a_line_with_a_password_is_not_quoted(tmp_path, typed):
+    with pytest.raises(InputError, match="not valid TOML") as caught:
+        sweep_of(tmp_path, typed)
+    assert "hunter2" not in str(caught.value)
+
+
 @pytest.mark.parametrize("name", ["quick", "Paper", "convergence", "own_model"])
 def test_shipped_configs_are_found_by_name(name):
     assert resolve(Config.load(name))[0].studies

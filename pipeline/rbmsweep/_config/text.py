@@ -83,10 +83,10 @@ def _explain(error: Exception, text: str) -> str:
     if place is None:
         return ""
     line = text.split("\n")[int(place[1]) - 1].strip()[:200]
-    if re.search("overwrite|twice|[Dd]uplicate", str(error)):
-        return f"\n    {line}\nThis is given twice: keep one."
     causes = (cause for pattern, cause in _LIKELY_CAUSES if re.search(pattern, line))
     advice = next((f"\nLikely fix: {cause}." for cause in causes), "")
+    if re.search("overwrite|twice|[Dd]uplicate", str(error)):
+        advice = "\nThis is given twice: keep one."
     # The line may be one that sets a password for the cluster's jobs.
     is_private = re.search("(?i)secret|token|passw|key", line)
     return advice if is_private else f"\n    {line}{advice}"
