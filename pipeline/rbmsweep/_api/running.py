@@ -4,7 +4,7 @@ import os
 import warnings
 from typing import TYPE_CHECKING
 
-from rbmsweep._api.publishing import progress_remarks, tables_and_warnings
+from rbmsweep._api.publishing import progress_remarks
 from rbmsweep._api.results import Results
 from rbmsweep._api.sweeping import run_sweep
 from rbmsweep._api.workers import Workers
@@ -12,6 +12,7 @@ from rbmsweep._config.cluster import job_queue_of
 from rbmsweep._config.config import Config
 from rbmsweep._config.resolve import resolve
 from rbmsweep._errors import InputError
+from rbmsweep._plots.tables import instability_warning
 from rbmsweep._sweep.output import Output
 from rbmsweep._sweep.progress import Progress
 
@@ -41,7 +42,8 @@ def run(
     queue = None if client or workers else job_queue_of(config.cluster)
     place = Workers(client=client, count=workers, queue=queue)
     survey = run_sweep(sweep, models, Output(out), place, Progress())
-    failures = "\n".join(progress_remarks(survey))
-    for text in filter(None, (*sweep.notes, *tables_and_warnings(survey, 0)[1], failures)):
+    results = Results(out)
+    unstable = (instability_warning(label, summary) for label, summary in results.items())
+    for text in filter(None, (*sweep.notes, *unstable, "\n".join(progress_remarks(survey)))):
         warnings.warn(text, stacklevel=2)
-    return Results(out)
+    return results

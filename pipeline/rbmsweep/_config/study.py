@@ -59,6 +59,10 @@ class Study:
         return len(self.settings) * math.prod(map(len, vars(self.axes).values()))
 
     @property
+    def fixed_parameters(self) -> dict[str, Any]:
+        return {k: v for k, v in self.settings[0].parameters.items() if k not in self.vary}
+
+    @property
     def states(self) -> tuple[str, ...]:
         """Where K1 varies, those of the largest."""
         return max((setting.states for setting in self.settings), key=len)

@@ -70,5 +70,9 @@ class Model(BaseModel):
 
 
 def state_names(model: Model) -> tuple[str, ...]:
-    parts = ("_re", "_im") if model.complex_modes else ("",)
-    return (*model.mean_names, *(f"v{k}{part}" for k in range(1, model.K1 + 1) for part in parts))
+    return (*model.mean_names, *mode_names(model.K1, model.complex_modes))
+
+
+def mode_names(count: int, are_complex: bool) -> list[str]:
+    parts = ("_re", "_im") if are_complex else ("",)
+    return [f"v{k}{part}" for k in range(1, count + 1) for part in parts]

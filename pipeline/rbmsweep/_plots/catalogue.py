@@ -1,12 +1,12 @@
 """Which figures a sweep gets, and the panels in each. This imports no matplotlib."""
 
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 from rbmsweep._config.study import Study, Sweep
-from rbmsweep._statistics.distributions import joint_pairs
+from rbmsweep._statistics.distributions import pair_labels
 
 _MOST_ROWS, _MOST_STATES, _MOST_SNAPSHOTS = 8, 5, 2
 _ERRORS = (
@@ -49,9 +49,6 @@ def _of_all_models(studies: Sequence[Study]) -> Iterator[FigurePlan]:
     def both_errors(plot: str, chosen: Sequence[Study]) -> list[list[Panel]]:
         return [[Panel(plot, s.label, {"error": e}) for e in ("E2", "bias")] for s in chosen]
 
-    def a_row_each(row: Callable[[Study], list[Panel]]) -> list[list[Panel]]:
-        return [panels for study in studies if (panels := row(study))]
-
     for name in ("p", "tau", "N1", *dict.fromkeys(key for s in studies for key in s.vary)):
         chosen = [s for s in studies if len((vars(s.axes) | s.vary).get(name, ())) > 1]
         rows = both_errors(f"error_vs_{name}", chosen or (studies if name in ("p", "tau") else []))
@@ -63,9 +60,7 @@ def _of_all_models(studies: Sequence[Study]) -> Iterator[FigurePlan]:
     yield FigurePlan("error_vs_cost", caption, rows, (5.8, 4.2))
     rows = both_errors("error_in_time", studies)
     yield FigurePlan("error_in_time", f"Error in time. {_ERRORS}", rows, (7.2, 3.8))
-    rows = a_row_each(
-        lambda s: [Panel("trajectories", s.label, {"state": x}) for x in s.states[:2]]
-    )
+    rows = [[Panel("trajectories", s.label, {"state": x}) for x in s.states[:2]] for s in studies]
     caption = "One member under each algorithm, with the same start and resolved noise."
     yield FigurePlan("trajectories", caption, rows, (6.8, 3))
 
@@ -94,7 +89,7 @@ def _densities(study: Study) -> Iterator[FigurePlan]:
     rows = [[row[0] for row in rows]] if len(states) == 1 else rows
     yield FigurePlan(f"pdfs_{label}", caption, rows, (3.3, 3), shares_legend=True)
 
-    pairs = [f"{states[i]},{states[j]}" for i, j in joint_pairs(len(states))][:3]
+    pairs = pair_labels(states)[:3]
     if pairs and study.measures.joint_bins:
         smallest = {"algorithm": (axes.algorithm[1:] or axes.algorithm)[0], "N1": axes.N1[0]}
         rows = [

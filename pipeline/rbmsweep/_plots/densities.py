@@ -18,6 +18,7 @@ from rbmsweep._plots.style import (
     use_log_y,
 )
 from rbmsweep._statistics import Floats
+from rbmsweep._statistics.distributions import joint_pairs, pair_labels
 
 _MARKERS = "osD^P"
 
@@ -64,8 +65,8 @@ def joint_pdf(ax: Axes, selection: Selection) -> None:
         density = selection.over_seeds(f"{prefix}joint_pdf", held).values
         seeds = seeds_text([selection.get("seeds_done", held)])
         source = f"{labels_text({name: held.pop(name) for name in ('algorithm', 'N1')})}, {seeds}"
-    all_states = selection.summary["state"].values[:6]
-    states = next((a, b) for a in all_states for b in all_states if f"{a},{b}" == held["pair"])
+    names = selection.summary["state"].values.tolist()
+    states = [names[i] for i in joint_pairs(len(names))[pair_labels(names).index(held["pair"])]]
     ax.set_title(f"{selection.title(held, when)}\n{source}")
     ax.set(xlabel=plain(states[0]), ylabel=plain(states[1]))
     ax.locator_params(nbins=4)

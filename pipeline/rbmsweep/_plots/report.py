@@ -43,7 +43,7 @@ def config_text(sweep: Sweep) -> str:
         name, axes = f"models.{_toml(study.label)}", vars(study.axes)
         if study.axes.algorithm == ("mc",):
             axes = {key: values for key, values in axes.items() if key not in ("p", "tau")}
-        fixed = {k: v for k, v in study.settings[0].parameters.items() if k not in study.vary}
+        fixed = study.fixed_parameters
         tables.append(_table(name, _model_keys(study)))
         for key, table in ("sweep", axes), ("parameters", fixed), ("vary", study.vary):
             tables.append(_table(f"{name}.{key}", table))

@@ -9,7 +9,7 @@ import xarray as xr
 
 from rbmsweep._config.values import find_label, to_list
 from rbmsweep._plots.style import labels_text, plain
-from rbmsweep._plots.tables import window_text
+from rbmsweep._plots.tables import seed_mean, window_text
 
 _MOST_CURVES = 6
 
@@ -62,9 +62,7 @@ class Selection:
         return array.sel({name: self.chosen[name] for name in free}).load()
 
     def over_seeds(self, variable: str, *labels: Mapping[str, Any]) -> xr.DataArray:
-        """The mean over the seeds that are done."""
-        array = self.get(variable, *labels)
-        return array.sum("seed", min_count=1) / array.count("seed").clip(min=1)
+        return seed_mean(self.get(variable, *labels))
 
     def title(self, held: Mapping[str, Any], *details: str) -> str:
         is_batched = self.summary.sizes["algorithm"] > 1

@@ -51,6 +51,11 @@ def table_of(label: str, summary: xr.Dataset, tolerance: float | None, most_rows
     return Table(title, columns, rows, len(indices) - len(rows), remarks)
 
 
+def seed_mean(array: xr.DataArray) -> xr.DataArray:
+    """Over the seeds that are done."""
+    return array.sum("seed", min_count=1) / array.count("seed").clip(min=1)
+
+
 def window_text(summary: xr.Dataset) -> str:
     start, end = summary.attrs["window"]
     return f"t = {start:g}" if start == end else f"t = {start:g}…{end:g}"
@@ -66,7 +71,7 @@ def _points(summary: xr.Dataset) -> xr.Dataset:
     first = summary.isel(state=0, drop=True)
     E2, seconds = first["window_E2"].load(), first["cpu_seconds"].load()
     count = E2.count("seed")
-    mean = E2.sum("seed", min_count=1) / count.clip(min=1)
+    mean = seed_mean(E2)
     variance = ((E2 - mean) ** 2).sum("seed") / (count - 1).where(count > 1)
     is_mc = first["algorithm"] == "mc"
     is_first = (first["p"] == first["p"][0].item()) & (first["tau"] == first["tau"][0].item())
@@ -80,7 +85,7 @@ def _points(summary: xr.Dataset) -> xr.Dataset:
         "bias_low": first["window_bias_low"],
         "rms": first["window_bias_rms"],
         "bias_high": first["window_bias_high"],
-        "seconds": seconds.sum("seed", min_count=1) / seconds.count("seed").clip(min=1),
+        "seconds": seed_mean(seconds),
     }
     return xr.Dataset(variables).load()
 

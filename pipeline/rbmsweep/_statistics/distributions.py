@@ -1,5 +1,6 @@
 """Histograms and tails, on scales that a reference sets."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,6 +15,10 @@ _JOINT_STATES = 6
 def joint_pairs(states: int) -> list[tuple[int, int]]:
     """Ordered so that the pairs of fewer states come first."""
     return [(i, j) for j in range(min(states, _JOINT_STATES)) for i in range(j)]
+
+
+def pair_labels(states: Sequence[str]) -> list[str]:
+    return [f"{states[i]},{states[j]}" for i, j in joint_pairs(len(states))]
 
 
 @dataclass(frozen=True)

@@ -69,7 +69,7 @@ class Directory:
 
     def draft_of(self, store: str) -> str:
         """Where the store is written until `publish` is called."""
-        return f"{WORKSHOP}/drafts/{store.rpartition('/')[2].removesuffix('.zarr')}"
+        return f"{WORKSHOP}/drafts/{stem_of(store)}"
 
     def publish(self, store: str) -> None:
         os.makedirs(os.path.dirname(self.path(store)), exist_ok=True)
@@ -121,6 +121,10 @@ class Directory:
     def _temporary_path(self) -> str:
         os.makedirs(self.path(_TEMPORARY), exist_ok=True)
         return self.path(f"{_TEMPORARY}/{uuid.uuid4().hex}")
+
+
+def stem_of(store: str) -> str:
+    return store.rpartition("/")[2].removesuffix(".zarr")
 
 
 def is_disk_full(error: BaseException) -> bool:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rbmsweep._errors import InputError
-from rbmsweep._storage.directory import WORKSHOP, Directory
+from rbmsweep._storage.directory import WORKSHOP, Directory, stem_of
 from rbmsweep._storage.format import check_format
 from rbmsweep._storage.run_format import (
     LONG_NAMES,
@@ -89,7 +89,7 @@ class RunDraft:
     def __init__(self, directory: Directory, name: str, layout: Layout) -> None:
         self._directory, self._name, self._layout = directory, name, layout
         self._draft = directory.draft_of(name)
-        self._receipts = f"{WORKSHOP}/parts/{name.rpartition('/')[2].removesuffix('.zarr')}"
+        self._receipts = f"{WORKSHOP}/parts/{stem_of(name)}"
 
     def write_chunk(self, time_chunk: int, part: int, samples: NDArray[np.float32]) -> None:
         name = f"{self._draft}/{chunk_name(time_chunk, part)}"

@@ -3,7 +3,7 @@
 from typing import Any
 
 from rbmsweep._config.study import Study
-from rbmsweep._statistics.distributions import TAIL_SIGMAS, joint_pairs
+from rbmsweep._statistics.distributions import TAIL_SIGMAS, pair_labels
 from rbmsweep._statistics.moments import STATISTICS
 from rbmsweep._statistics.slopes import FIT
 
@@ -26,7 +26,7 @@ def coordinates_of(study: Study) -> dict[str, Any]:
         "fit": FIT,
     }
     if measures.joint_bins and len(states) > 1:
-        labels["pair"] = [f"{states[i]},{states[j]}" for i, j in joint_pairs(len(states))]
+        labels["pair"] = pair_labels(states)
         labels["x_bin"] = labels["y_bin"] = range(measures.joint_bins)
     if study.spectrum:
         labels["mode"] = range(1, max(model.parameters["K"] for model in study.settings) + 1)

@@ -11,7 +11,7 @@ from pydantic import TypeAdapter
 from rbmsweep._config.study import Sweep
 from rbmsweep._errors import InputError
 from rbmsweep._storage.bucket import open_directory
-from rbmsweep._storage.directory import WORKSHOP
+from rbmsweep._storage.directory import WORKSHOP, stem_of
 from rbmsweep._storage.format import FORMAT_KEY, FORMAT_VERSION, check_format
 from rbmsweep._storage.summary_format import SUMMARY
 from rbmsweep._sweep.provenance import cause_of
@@ -121,4 +121,4 @@ def fingerprint(*parts: Any) -> str:
 
 
 def _failure_file(run_name: str) -> str:
-    return f"failures/{run_name.rpartition('/')[2].removesuffix('.zarr')}.json"
+    return f"failures/{stem_of(run_name)}.json"

@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from rbmsweep._config.study import Study, why_left_out
+from rbmsweep._models.base import mode_names
 from rbmsweep._simulation.algorithms import group_size
 from rbmsweep._simulation.equations import ModelFacts
 from rbmsweep._simulation.settings import RunSettings, Timing
@@ -32,9 +33,8 @@ class Run:
         model = self.model
         if not self.settings.saves_all_modes:
             return model.states
-        parts = ("_re", "_im") if model.complex_modes else ("",)
-        batched = range(model.parameters["K1"] + 1, model.parameters["K"] + 1)
-        return (*model.states, *(f"v{k}{part}" for k in batched for part in parts))
+        modes = mode_names(model.parameters["K"], model.complex_modes)
+        return (*model.states[: model.mean_size], *modes)
 
     def labels(self) -> dict[str, Any]:
         settings, timing = self.settings, self.settings.timing

@@ -50,7 +50,7 @@ def _attributes(study: Study) -> dict[str, Any]:
     return {
         FORMAT_KEY: FORMAT_VERSION,
         "model": model.name,
-        "parameters": {k: v for k, v in model.parameters.items() if k not in study.vary},
+        "parameters": study.fixed_parameters,
         "vary": list(study.vary),
         "T": timing.time(timing.steps),
         "dt": timing.dt,
