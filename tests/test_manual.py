@@ -77,12 +77,3 @@ def test_the_cluster_workflows(tmp_path, client):
     job = ["sh", ROOT / "workflows/cluster_job.sh", write(tmp_path, TINY), tmp_path / "two"]
     subprocess.run(job, env=environment, check=True)
     assert len(runs_in(tmp_path / "two")) == 11
-
-
-def test_each_layer_imports_only_from_earlier_ones():
-    rows = re.findall(r"^\| (`_.*?) \|", PAGES["architecture.md"].read_text("utf-8"), re.MULTILINE)
-    rank = {layer: index for index, row in enumerate(rows) for layer in re.findall(r"_\w+", row)}
-    for file in (ROOT / "pipeline/rbmsweep").glob("_[a-z]*/**/*.py"):
-        own = file.relative_to(ROOT / "pipeline/rbmsweep").parts[0]
-        for layer in set(re.findall(r"from rbmsweep\.(\w+)", file.read_text("utf-8"))) - {own}:
-            assert rank.get(layer, -1) < rank[own], f"{file.name} imports {layer}"

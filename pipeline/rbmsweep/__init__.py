@@ -7,8 +7,8 @@ from rbmsweep._version import __version__
 
 if TYPE_CHECKING:
     from rbmsweep._api.results import Results, open_results
-    from rbmsweep._api.running import run
-    from rbmsweep._api.simulating import simulate
+    from rbmsweep._api.run import run
+    from rbmsweep._api.single_run import simulate
     from rbmsweep._config.config import Config
     from rbmsweep._errors import InputError
     from rbmsweep._models.base import Model
@@ -31,8 +31,8 @@ _MODULES = {
     "Model": "_models.base",
     "Results": "_api.results",
     "open_results": "_api.results",
-    "run": "_api.running",
-    "simulate": "_api.simulating",
+    "run": "_api.run",
+    "simulate": "_api.single_run",
 }
 
 

@@ -12,7 +12,7 @@ from distributed import Client
 import rbmsweep
 from rbmsweep import InputError
 from rbmsweep._storage.directory import Directory
-from rbmsweep._sweep.workplace import Workplace
+from rbmsweep._tasks.context import WorkerContext
 from support.sweeps import ROOT, TINY, call, free_port, running, sample_bytes, write
 
 DASK = [sys.executable, "-m", "dask"]
@@ -73,9 +73,9 @@ def test_a_worker_that_cannot_see_the_output_is_reported(tmp_path, address):
 
 def test_workers_that_join_later_check_too(tmp_path):
     with pytest.raises(InputError, match=r"not 0\.0\.1"):
-        Workplace(Directory(str(tmp_path)), version="0.0.1").enter()
+        WorkerContext(Directory(str(tmp_path)), version="0.0.1").enter()
     with pytest.raises(InputError, match="cannot see"):
-        Workplace(Directory(str(tmp_path))).enter()
+        WorkerContext(Directory(str(tmp_path))).enter()
 
 
 def test_an_unreachable_scheduler_is_an_error(tmp_path):

@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from rbmsweep._ensembles.algorithms import EMPTY, batching, group_size
 from rbmsweep._models import Conceptual, Dense, Topographic
-from rbmsweep._simulation.algorithms import EMPTY, batching, group_size
 from support.models import ComplexDense, kernel_paths
 from support.oracle import Member, term_weights
 

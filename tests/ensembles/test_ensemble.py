@@ -4,8 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import rbmsweep
+from rbmsweep._ensembles.algorithms import ALGORITHMS, group_size
 from rbmsweep._models import Conceptual, Topographic
-from rbmsweep._simulation.algorithms import ALGORITHMS, group_size
 from support.models import kernel_paths
 
 

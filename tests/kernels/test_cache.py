@@ -11,7 +11,7 @@ import rbmsweep
 SCRIPT = """
 import sys
 from rbmsweep._models import Solvable
-from rbmsweep._simulation.compiled import cache
+from rbmsweep._kernels import cache
 from support.models import kernel_paths
 
 compiled, write = [], cache.write_stepping
@@ -52,7 +52,7 @@ def test_processes_that_start_together_compile_each_kernel_once(tmp_path):
 def test_an_edit_to_the_generator_is_not_hidden(tmp_path):
     shutil.copytree(Path(rbmsweep.__file__).parent, tmp_path / "rbmsweep")
     _, before = finish(start(tmp_path / "cache", package=tmp_path))
-    file = tmp_path / "rbmsweep/_simulation/compiled/random.py"
+    file = tmp_path / "rbmsweep/_kernels/random.py"
     file.write_text(file.read_text().replace("b << 9", "b << 8"))
     compiled, after = finish(start(tmp_path / "cache", package=tmp_path))
     assert compiled

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from rbmsweep._simulation.compiled.cache import drawing_kernel
-from rbmsweep._simulation.job import LANES, Draws, pack
-from rbmsweep._simulation.streams import splitmix64, starting_states
+from rbmsweep._ensembles.streams import splitmix64, starting_states
+from rbmsweep._kernels.arguments import LANES, Draws, pack
+from rbmsweep._kernels.cache import drawing_kernel
 from support.streams import Stream
 
 

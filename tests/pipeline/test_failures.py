@@ -12,9 +12,10 @@ from distributed import WorkerPlugin
 
 import rbmsweep
 from rbmsweep import InputError
-from rbmsweep._simulation.ensemble import Ensemble
-from rbmsweep._sweep import cost, simulating
-from rbmsweep._sweep.cluster import local_cluster
+from rbmsweep._cluster.connections import local_cluster
+from rbmsweep._ensembles.ensemble import Ensemble
+from rbmsweep._planning import cost
+from rbmsweep._tasks import simulate
 from support.sweeps import assert_same_results, runs_in, tiny
 
 
@@ -54,7 +55,7 @@ def test_a_run_that_raises_is_not_counted_and_is_tried_again(
         return Ensemble(scheme, name, settings, members)
 
     with monkeypatch.context() as patch:
-        patch.setattr(simulating, "Ensemble", unlucky)
+        patch.setattr(simulate, "Ensemble", unlucky)
         patch.setenv("AWS_SECRET_ACCESS_KEY", "abc123xyz")
         with pytest.warns(UserWarning, match=r"MemoryError: with the key \$AWS_SECRET"):
             found = rbmsweep.run(tiny(), tmp_path, client=client)["conceptual"].load()
@@ -73,7 +74,7 @@ class Deadly(WorkerPlugin):
                 os._exit(1)
             return Ensemble(scheme, name, settings, members)
 
-        simulating.Ensemble = unlucky
+        simulate.Ensemble = unlucky
 
 
 def test_a_run_that_kills_its_worker_fails_alone(tmp_path):
@@ -98,7 +99,7 @@ def test_the_finished_parts_of_a_run_are_not_repeated(tmp_path, client, monkeypa
         return Ensemble(scheme, name, settings, members)
 
     monkeypatch.setattr(cost, "_PART_MEMBERS", 64)
-    monkeypatch.setattr(simulating, "Ensemble", unlucky)
+    monkeypatch.setattr(simulate, "Ensemble", unlucky)
     with pytest.warns(UserWarning, match="1 of 11 runs failed"):
         rbmsweep.run(tiny(), tmp_path, client=client)
     before = len(started)

@@ -5,13 +5,13 @@ from hypothesis import strategies as st
 
 import rbmsweep
 from rbmsweep._config import resolve as resolving
-from rbmsweep._sweep.runs import settings_of
+from rbmsweep._planning.runs import variants_of
 from support.sweeps import numbers_in, runs_in, sample_bytes, tiny
 
 
 def names(config):
     sweep, _ = resolving.resolve(config)
-    return [run.name for setting in settings_of(*sweep.studies) for run in setting]
+    return [run.name for variant in variants_of(*sweep.studies) for run in variant]
 
 
 SPELLINGS = st.sampled_from([int, float, str, np.int32, np.uint64, np.float32, "{:.1e}".format])

@@ -3,9 +3,9 @@
 import numpy as np
 
 from rbmsweep import Model
-from rbmsweep._simulation.ensemble import Ensemble
-from rbmsweep._simulation.scheme import discretise
-from rbmsweep._simulation.settings import RunSettings, Timing
+from rbmsweep._ensembles.ensemble import Ensemble
+from rbmsweep._ensembles.spec import RunSpec, Timing
+from rbmsweep._kernels.scheme import discretise
 
 
 def kernel_paths(model, algorithm, members, seed, dt, steps, p=0, tau_steps=1, **options):
@@ -13,7 +13,7 @@ def kernel_paths(model, algorithm, members, seed, dt, steps, p=0, tau_steps=1, *
     members = range(members) if isinstance(members, int) else members
     timing = Timing(dt, steps, options.pop("save_steps", 1))
     tau_steps = 0 if algorithm == "mc" else tau_steps
-    settings = RunSettings(algorithm, members.stop, seed, timing, p, tau_steps, **options)
+    settings = RunSpec(algorithm, members.stop, seed, timing, p, tau_steps, **options)
     ensemble = Ensemble(discretise(model, dt), type(model).__name__.lower(), settings, members)
     return ensemble.advance(timing.saved_steps())
 

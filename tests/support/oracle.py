@@ -7,7 +7,7 @@ agree path by path.
 import numpy as np
 from scipy.special import exprel
 
-from rbmsweep._simulation.algorithms import EMPTY, batching
+from rbmsweep._ensembles.algorithms import EMPTY, batching
 from support.streams import streams_of
 
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from rbmsweep._simulation.streams import starting_states
+from rbmsweep._ensembles.streams import starting_states
 
 MASK = 2**32 - 1
 

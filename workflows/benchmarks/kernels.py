@@ -1,4 +1,7 @@
-"""Stepping time on one core, in nanoseconds for a step of one member."""
+"""Stepping time on one core, in nanoseconds for a step of one member.
+
+It needs private names to time the generator alone, and to copy a built-in model's file.
+"""
 
 import inspect
 import tempfile
@@ -11,10 +14,10 @@ from typing import Any
 import numpy as np
 
 import rbmsweep
+from rbmsweep._kernels.arguments import LANES, Draws, aligned_zeros, pack
+from rbmsweep._kernels.cache import drawing_kernel
 from rbmsweep._models import Conceptual
 from rbmsweep._models.loading import load_model_class
-from rbmsweep._simulation.compiled.cache import drawing_kernel
-from rbmsweep._simulation.job import LANES, Draws, aligned_zeros, pack
 
 Row = tuple[str, str, str]  # what, measured, target
 MODELS = "conceptual", "topographic"

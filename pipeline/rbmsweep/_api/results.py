@@ -7,15 +7,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
-from pydantic import TypeAdapter
 
-from rbmsweep._config.study import Study, Sweep
+from rbmsweep._config.manifest import from_manifest
+from rbmsweep._config.study import Study
 from rbmsweep._config.values import find_label
 from rbmsweep._errors import InputError, suggest
+from rbmsweep._planning.output import Output
+from rbmsweep._planning.runs import Run, Variant
 from rbmsweep._storage.reading import open_samples, open_summary_group
 from rbmsweep._storage.run_store import is_whole
-from rbmsweep._sweep.output import Output
-from rbmsweep._sweep.runs import Run, Setting
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -34,7 +34,7 @@ class Results(Mapping[str, xr.Dataset]):
         self._has_summary = bool(attributes)
         # A sweep that is under way may differ from the one that the summary holds.
         if attributes:
-            summarised = TypeAdapter(Sweep).validate_python(json.loads(attributes["sweep"]))
+            summarised = from_manifest(json.loads(attributes["sweep"]))
             if summarised.studies != self._sweep.studies:
                 self._sweep = summarised
         self._studies = {study.label: study for study in self._sweep.studies}
@@ -115,16 +115,16 @@ def _find_run(study: Study, labels: Mapping[str, Any]) -> Run:
 
     place = [values.index(label(name, values)) for name, values in study.vary.items()]
     shape = [len(values) for values in study.vary.values()]
-    setting = Setting(study, int(np.ravel_multi_index(place, shape)) if place else 0)
+    variant = Variant(study, int(np.ravel_multi_index(place, shape)) if place else 0)
     algorithms = axes["algorithm"]
     offered = (*algorithms, "reference") if "algorithm" in labels else algorithms[1:] or algorithms
     algorithm = label("algorithm", offered)
     if algorithm == "reference":
-        return setting.reference
+        return variant.reference
     N1, seed = label("N1", axes["N1"]), label("seed", axes["seed"])
     if algorithm == "mc":
-        return setting.mc(N1, seed)
-    run = setting.at(algorithm, label("p", axes["p"]), N1, label("tau", axes["tau"]), seed)
+        return variant.mc(N1, seed)
+    run = variant.at(algorithm, label("p", axes["p"]), N1, label("tau", axes["tau"]), seed)
     if run is None:
         raise InputError(f"{algorithm} has no meaning at this p, so the sweep left it out")
     return run

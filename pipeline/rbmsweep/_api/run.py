@@ -4,17 +4,14 @@ import os
 import warnings
 from typing import TYPE_CHECKING
 
-from rbmsweep._api.publishing import progress_remarks
 from rbmsweep._api.results import Results
-from rbmsweep._api.sweeping import run_sweep
-from rbmsweep._api.workers import Workers
-from rbmsweep._config.cluster import job_queue_of
+from rbmsweep._cluster.workers import Workers
 from rbmsweep._config.config import Config
-from rbmsweep._config.resolve import resolve
 from rbmsweep._errors import InputError
-from rbmsweep._plots.tables import instability_warning
-from rbmsweep._sweep.output import Output
-from rbmsweep._sweep.progress import Progress
+from rbmsweep._pipeline.outcome import progress_remarks
+from rbmsweep._pipeline.sweep import run_sweep
+from rbmsweep._planning.output import Output
+from rbmsweep._progress import Progress
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -38,12 +35,8 @@ def run(
         config = Config.load(config)
     if not isinstance(config, Config):
         raise InputError(f"config must be a Config, a path or a name, not {type(config).__name__}")
-    sweep, models = resolve(config)
-    queue = None if client or workers else job_queue_of(config.cluster)
-    place = Workers(client=client, count=workers, queue=queue)
-    survey = run_sweep(sweep, models, Output(out), place, Progress())
-    results = Results(out)
-    unstable = (instability_warning(label, summary) for label, summary in results.items())
-    for text in filter(None, (*sweep.notes, *unstable, "\n".join(progress_remarks(survey)))):
+    outcome = run_sweep(config, Output(out), Workers(client=client, count=workers), Progress())
+    failures = "\n".join(progress_remarks(outcome.inventory))
+    for text in filter(None, (*outcome.sweep.notes, *outcome.warnings, failures)):
         warnings.warn(text, stacklevel=2)
-    return results
+    return Results(out)

@@ -10,15 +10,15 @@ import xarray as xr
 
 from rbmsweep._config.config import Config
 from rbmsweep._config.resolve import resolve
+from rbmsweep._ensembles.ensemble import Ensemble, instability_text
 from rbmsweep._errors import InputError
+from rbmsweep._kernels.scheme import discretise
 from rbmsweep._models import Model
-from rbmsweep._simulation.ensemble import Ensemble, instability_text
-from rbmsweep._simulation.scheme import discretise
+from rbmsweep._planning.cost import layout_of, saved_values, task_bytes
+from rbmsweep._planning.plan import size_text
+from rbmsweep._planning.runs import Variant
 from rbmsweep._storage.run_format import DIMENSIONS, LONG_NAMES
-from rbmsweep._sweep.cost import layout_of, saved_values, task_bytes
-from rbmsweep._sweep.plan import size_text
-from rbmsweep._sweep.runs import Setting
-from rbmsweep._sweep.simulating import attributes_of, receipt_of
+from rbmsweep._tasks.simulate import attributes_of, receipt_of
 
 
 def simulate(
@@ -46,7 +46,7 @@ def simulate(
         raise InputError("simulate takes one value for each argument: `run` sweeps over lists")
     sweep, models = resolve(Config(sweep=point, models={label: table}))
     [study], [[instance]] = sweep.studies, models.values()
-    *_, run = Setting(study, 0).grid()
+    *_, run = Variant(study, 0).grid()
 
     layout = layout_of(run)
     needed, free = (
@@ -60,7 +60,7 @@ def simulate(
     scheme, steps = discretise(instance, study.timing.dt), study.timing.saved_steps()
     samples, receipts = np.empty((layout.times, layout.members, layout.states), np.float32), []
     for members in map(layout.members_of, range(layout.parts)):
-        ensemble = Ensemble(scheme, run.model.name, run.settings, members)
+        ensemble = Ensemble(scheme, run.model.name, run.spec, members)
         for times in map(layout.times_of, range(layout.time_chunks)):
             saved = slice(times.start, times.stop)
             samples[saved, members.start : members.stop] = ensemble.advance(steps[saved])

@@ -1,20 +1,19 @@
 """What each command does and prints."""
 
-from dataclasses import replace
-
-from rbmsweep._api.publishing import REPORT, progress_remarks, tables_and_warnings
-from rbmsweep._api.sweeping import plan_sweep, plot_sweep, run_sweep
-from rbmsweep._api.workers import Workers
 from rbmsweep._cli.console import Terminal, duration_text
-from rbmsweep._config.cluster import job_queue_of
+from rbmsweep._cluster.workers import Workers
 from rbmsweep._config.config import Config
 from rbmsweep._config.resolve import resolve
 from rbmsweep._config.values import to_positive
 from rbmsweep._errors import InputError
+from rbmsweep._pipeline.outcome import Outcome, progress_remarks
+from rbmsweep._pipeline.publishing import REPORT
+from rbmsweep._pipeline.steps import plan_sweep
+from rbmsweep._pipeline.sweep import plot_sweep, run_sweep
+from rbmsweep._planning.inventory import Inventory
+from rbmsweep._planning.output import Output
+from rbmsweep._planning.plan import PROCESS_BYTES, check_room, size_text, timed_stepping
 from rbmsweep._storage.summary_format import SUMMARY
-from rbmsweep._sweep.output import Output
-from rbmsweep._sweep.plan import PROCESS_BYTES, check_room, size_text, timed_stepping
-from rbmsweep._sweep.survey import Survey
 
 _TERMINAL_ROWS = 30
 _START_SECONDS = 3  # of each process
@@ -25,37 +24,32 @@ def run(
     source: str, out: str, count: int | None, scheduler: str | None, tolerance: str | None
 ) -> int:
     config, terminal = Config.load(source), Terminal()
-    sweep, models = resolve(config)
-    sweep = replace(sweep, tolerance=_tolerance(tolerance) or sweep.tolerance)
-    queue = None if count or scheduler else job_queue_of(config.cluster)
-    workers = Workers(scheduler=scheduler, count=count, queue=queue, are_processes=True)
-    for note in sweep.notes:
-        terminal.note(note)
+    workers = Workers(scheduler=scheduler, count=count, are_processes=True)
     try:
-        survey = run_sweep(sweep, models, Output(out), workers, terminal)
+        outcome = run_sweep(config, Output(out), workers, terminal, **_report(tolerance))
     except KeyboardInterrupt:
         terminal.warn("Interrupted. Finished runs are kept, and the same command goes on.")
         return _INTERRUPTED
-    _show_results(survey, terminal)
-    return 0 if survey.is_complete else 1
+    _show_results(outcome, terminal)
+    return 0 if outcome.inventory.is_complete else 1
 
 
 def plan(source: str, out: str) -> None:
     config, terminal = Config.load(source), Terminal()
     sweep, models = resolve(config)
-    workers = Workers(queue=job_queue_of(config.cluster))
-    survey, left = plan_sweep(sweep, Output(out))
+    workers = Workers().or_queue(config.cluster)
+    inventory, left = plan_sweep(sweep, Output(out))
     for note in sweep.notes:
         terminal.note(note)
-    stepping, count = timed_stepping(left, survey, models), workers.local_count(left)
+    stepping, count = timed_stepping(left, inventory, models), workers.local_count(left)
     work = stepping + left.other_seconds
     seconds = work + _START_SECONDS * (1 + count) if work else 0
     points = sum(study.points for study in sweep.studies)
     lines = {
-        "runs": f"{left.runs:,} to do, {len(survey.done):,} already done, for {points:,} points",
+        "runs": f"{left.runs:,} to do, {len(inventory.done):,} already done, for {points:,} points",
         "CPU time": f"{duration_text(seconds)}, of which {duration_text(stepping)} is stepping",
         "memory": f"{size_text(left.worker_bytes)} a worker, and {size_text(PROCESS_BYTES)} here",
-        "disk": f"{size_text(left.disk_bytes)} more in {survey.output.directory.root}",
+        "disk": f"{size_text(left.disk_bytes)} more in {inventory.output.directory.root}",
         "files": f"{left.files:,} more",
     }
     if count and work:
@@ -63,43 +57,43 @@ def plan(source: str, out: str) -> None:
         lines["wall time"] = f"{wall} on {count} local worker{'s' * (count > 1)}"
     for name, text in lines.items():
         terminal.note(f"{name:<10} {text}")
-    check_room(left, survey, count)
+    check_room(left, inventory, count)
 
 
 def status(out: str) -> int:
     output, terminal = Output(out), Terminal()
-    survey = Survey(output, output.read_sweep())
-    for study in survey.sweep.studies:
-        counts = survey.counts(study)
+    inventory = Inventory(output, output.read_sweep())
+    for study in inventory.sweep.studies:
+        counts = inventory.counts(study)
         text = ", ".join(f"{counts[name]:,} {name}" for name in ("done", "missing", "failed"))
         terminal.note(f"{study.label}: {text}")
-    damaged = [f"{name} is damaged: the next run redoes it." for name in sorted(survey.damaged)]
-    for remark in (*survey.sweep.notes, *progress_remarks(survey), *damaged[:_TERMINAL_ROWS]):
+    damaged = [f"{name} is damaged: the next run redoes it." for name in sorted(inventory.damaged)]
+    for remark in (*inventory.sweep.notes, *progress_remarks(inventory), *damaged[:_TERMINAL_ROWS]):
         terminal.note(remark)
-    return 1 if survey.failures else 0
+    return 1 if inventory.failures else 0
 
 
 def plot(out: str, tolerance: str | None) -> None:
     terminal = Terminal()
-    survey = plot_sweep(Output(out), _tolerance(tolerance), Workers(are_processes=True), terminal)
-    _show_results(survey, terminal)
+    outcome = plot_sweep(Output(out), Workers(are_processes=True), terminal, **_report(tolerance))
+    _show_results(outcome, terminal)
 
 
-def _tolerance(text: str | None) -> float | None:
+def _report(tolerance: str | None) -> dict[str, float]:
     try:
-        return None if text is None else to_positive(text)
+        return {} if tolerance is None else {"tolerance": to_positive(tolerance)}
     except ValueError as error:
         raise InputError(f"--tolerance: {error}") from None
 
 
-def _show_results(survey: Survey, terminal: Terminal) -> None:
-    tables, warnings = tables_and_warnings(survey, _TERMINAL_ROWS)
-    for table in tables if survey.done else ():
-        terminal.show(table)
-    for warning in warnings:
+def _show_results(outcome: Outcome, terminal: Terminal) -> None:
+    inventory = outcome.inventory
+    for table in outcome.tables if inventory.done else ():
+        terminal.show(table.first(_TERMINAL_ROWS))
+    for warning in outcome.warnings:
         terminal.warn(f"warning: {warning}")
-    for remark in progress_remarks(survey):
+    for remark in progress_remarks(inventory):
         terminal.warn(remark)
     terminal.note("")
-    for name in (SUMMARY, *["figures"] * survey.sweep.figures, REPORT):
-        terminal.note(f"{name.partition('.')[0]:<8} {survey.output.directory.path(name)}")
+    for name in (SUMMARY, *["figures"] * inventory.sweep.figures, REPORT):
+        terminal.note(f"{name.partition('.')[0]:<8} {inventory.output.directory.path(name)}")

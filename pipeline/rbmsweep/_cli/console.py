@@ -9,7 +9,7 @@ import rich.progress
 import rich.table
 from rich.console import Console
 
-from rbmsweep._sweep.progress import Progress
+from rbmsweep._progress import Progress
 
 if TYPE_CHECKING:
     from rbmsweep._plots.tables import Table

@@ -11,8 +11,8 @@ import dask.config
 from distributed import Client, LocalCluster
 
 from rbmsweep._errors import InputError
-from rbmsweep._sweep.progress import Progress
-from rbmsweep._sweep.provenance import cause_of
+from rbmsweep._progress import Progress
+from rbmsweep._provenance import cause_of
 
 _CONNECT_SECONDS = 5
 SETTINGS = {

@@ -10,11 +10,11 @@ import dask.config
 from distributed import Client, Status
 from distributed.utils import get_ip_interface
 
+from rbmsweep._cluster.connections import SETTINGS, muted, wait_for_a_worker
 from rbmsweep._config.cluster import JobQueue
 from rbmsweep._errors import InputError
-from rbmsweep._sweep.cluster import SETTINGS, muted, wait_for_a_worker
-from rbmsweep._sweep.progress import Progress
-from rbmsweep._sweep.provenance import cause_of
+from rbmsweep._progress import Progress
+from rbmsweep._provenance import cause_of
 
 # Dask blames a task for the death of each worker that had it, and here workers die by the clock.
 _SETTINGS = SETTINGS | {

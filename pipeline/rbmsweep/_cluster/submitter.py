@@ -8,12 +8,12 @@ from typing import Any
 
 from distributed import Client, Future
 
-from rbmsweep._sweep.progress import Progress
+from rbmsweep._progress import Progress
 
 _QUIET_SECONDS = 30
 
 
-class Flow:
+class Submitter:
     def __init__(self, client: Client, progress: Progress) -> None:
         self._client, self._progress = client, progress
         self._handlers: dict[Future, Callable[[Future], None]] = {}

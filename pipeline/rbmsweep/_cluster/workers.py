@@ -2,22 +2,31 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, Protocol
 
 import psutil
 
-from rbmsweep._config.cluster import JobQueue
+from rbmsweep._cluster.compatibility import check_cluster
+from rbmsweep._config.cluster import JobQueue, job_queue_of
 from rbmsweep._errors import InputError
+from rbmsweep._progress import Progress
 from rbmsweep._storage.directory import Directory
-from rbmsweep._sweep.plan import Plan
-from rbmsweep._sweep.progress import Progress
-from rbmsweep._sweep.workplace import check_cluster
 
 if TYPE_CHECKING:
     from distributed import Client
 
 _MOST_WORKERS = 1024
+
+
+class Demand(Protocol):
+    """What some work needs: CPU time in all, and memory on each worker."""
+
+    @property
+    def seconds(self) -> float: ...
+
+    @property
+    def worker_bytes(self) -> float: ...
 
 
 @dataclass(frozen=True)
@@ -38,26 +47,33 @@ class Workers:
         if self.client or self.scheduler:
             raise InputError("workers counts local workers, so it cannot go with a given cluster")
 
+    def or_queue(self, cluster_table: Any) -> "Workers":
+        """The config's [cluster] serves where the caller has chosen nothing."""
+        is_chosen = self.client or self.scheduler is not None or self.count
+        return self if is_chosen else replace(self, queue=job_queue_of(cluster_table))
+
     @property
     def are_local(self) -> bool:
-        return not (self.client or self.scheduler is not None or (self.queue and not self.count))
+        return not (self.client or self.scheduler is not None or self.queue)
 
-    def local_count(self, plan: Plan) -> int:
+    def local_count(self, demand: Demand) -> int:
         """By default one for each core, as far as the memory and the work allow."""
         from dask.system import CPU_COUNT
 
         if not self.are_local:
             return 0
-        by_memory = int(psutil.virtual_memory().available / plan.worker_bytes)
-        by_work = int(sum(plan.stepping.values()) + plan.other_seconds) // 2
+        by_memory = int(psutil.virtual_memory().available / demand.worker_bytes)
+        by_work = int(demand.seconds) // 2
         return self.count or max(min(CPU_COUNT, by_memory, by_work), 1)
 
     @contextmanager
-    def connect(self, plan: Plan, directory: Directory, progress: Progress) -> Iterator["Client"]:
+    def connect(
+        self, demand: Demand, directory: Directory, progress: Progress
+    ) -> Iterator["Client"]:
         if self.are_local:
-            from rbmsweep._sweep.cluster import local_cluster
+            from rbmsweep._cluster.connections import local_cluster
 
-            count = self.local_count(plan)
+            count = self.local_count(demand)
             progress.note(f"Starting {count} local worker{'s' * (count > 1)}.")
             with local_cluster(count, self.are_processes) as client:
                 yield client
@@ -68,8 +84,8 @@ class Workers:
 
     @contextmanager
     def _elsewhere(self, progress: Progress) -> Iterator["Client"]:
-        from rbmsweep._sweep.cluster import remote_cluster
-        from rbmsweep._sweep.job_queue import job_queue_cluster
+        from rbmsweep._cluster.connections import remote_cluster
+        from rbmsweep._cluster.job_queue import job_queue_cluster
 
         if self.client:
             yield self.client

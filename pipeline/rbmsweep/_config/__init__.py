@@ -1,1 +1,1 @@
-"""Layer 4: from a config as someone typed it to a checked description of a sweep."""
+"""What did the user ask for? From a config as typed to a checked sweep."""

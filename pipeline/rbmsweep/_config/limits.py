@@ -4,7 +4,7 @@ from rbmsweep._errors import InputError
 
 CONFIG_BYTES = 2**22
 POINTS = 1_000_000
-MODEL_SETTINGS = 10_000
+VARIANTS = 10_000
 MEMBERS = 100_000_000
 STEPS = 1_000_000_000
 SAVED_VALUES = 2_000_000  # saved times × states: the size of one run's moments

@@ -67,7 +67,7 @@ def instances(
             hint = ". To sweep over it, move it to vary." if is_list else ""
             raise InputError(f"{where}.{key}.{name}: {error}{hint}") from None
     count = math.prod(map(len, vary.values()))
-    limits.check(f"the combinations of {where}.vary", count, limits.MODEL_SETTINGS)
+    limits.check(f"the combinations of {where}.vary", count, limits.VARIANTS)
     grid = (dict(zip(vary, values, strict=True)) for values in itertools.product(*vary.values()))
     return vary, [_instance(kind, fixed | point, f"{where}.parameters") for point in grid]
 

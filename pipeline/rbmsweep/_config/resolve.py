@@ -12,14 +12,14 @@ from rbmsweep._config.parameters import find_model, instances
 from rbmsweep._config.study import Axes, Study, Sweep, why_left_out
 from rbmsweep._config.tables import ModelTable, ReportTable, SweepTable, as_table
 from rbmsweep._config.times import measures_of, timing_of, whole_steps
+from rbmsweep._ensembles.algorithms import ALGORITHMS
+from rbmsweep._equations.facts import ModelFacts, describe
 from rbmsweep._errors import InputError, match_name
+from rbmsweep._kernels.scheme import SCHEME_VERSION
 from rbmsweep._models import BUILT_IN, Model
-from rbmsweep._simulation.algorithms import ALGORITHMS
-from rbmsweep._simulation.equations import ModelFacts, describe
-from rbmsweep._simulation.scheme import SCHEME_VERSION
 from rbmsweep._statistics.distributions import joint_pairs
 
-# For each label, the models in the order of its study's settings.
+# For each label, the models in the order of its study's variants.
 Models = dict[str, list[Model]]
 
 _DEFAULT_P = 5
@@ -76,8 +76,8 @@ def _study(
     grid = common.model_copy(update={key: getattr(own, key) for key in own.model_fields_set})
     timing = timing_of(table, where)
     vary, models = instances(find_model(label, table, folder, where), table, where)
-    settings = tuple(_facts(model, where) for model in models)
-    saved = timing.saves * max(len(setting.states) for setting in settings)
+    facts = tuple(_facts(model, where) for model in models)
+    saved = timing.saves * max(len(each.states) for each in facts)
     limits.check(f"{where}: saved times × states", saved, limits.SAVED_VALUES, "; raise save_every")
 
     source = {"model": type(models[0]).__name__}
@@ -85,13 +85,13 @@ def _study(
         source["file"] = os.path.basename(table.file)
     study = Study(
         label=label,
-        axes=_axes(grid, table.dt, max(setting.batched_modes for setting in settings), where),
+        axes=_axes(grid, table.dt, max(each.batched_modes for each in facts), where),
         timing=timing,
         N=table.N,
         spectrum=table.spectrum,
         measures=measures_of(table, timing, where),
         vary=vary,
-        settings=settings,
+        models=facts,
         source=source,
         scheme_version=SCHEME_VERSION,
     )
@@ -133,14 +133,14 @@ def _check_size(study: Study, where: str) -> None:
 
 def _notes(study: Study) -> list[str]:
     left_out: dict[tuple[str, str], list[Any]] = defaultdict(list)
-    for setting in study.settings:
+    for each in study.models:
         for algorithm in study.axes.algorithm:
             for p in study.axes.p:
-                if reason := why_left_out(setting, algorithm, p):
+                if reason := why_left_out(each, algorithm, p):
                     left_out[algorithm, reason].append(p)
     notes = []
     for (algorithm, reason), sizes in left_out.items():
-        is_all = len(sizes) == len(study.settings) * len(study.axes.p)
+        is_all = len(sizes) == len(study.models) * len(study.axes.p)
         which = "" if is_all else f" at p = {', '.join(map(str, sorted(set(sizes))))}"
         notes.append(f"{study.label}: {algorithm} is left out{which}: {reason}.")
     return notes
@@ -151,7 +151,7 @@ def _without_unused_algorithms(study: Study) -> Study:
     used = tuple(
         algorithm
         for algorithm in axes.algorithm
-        if any(not why_left_out(each, algorithm, p) for each in study.settings for p in axes.p)
+        if any(not why_left_out(each, algorithm, p) for each in study.models for p in axes.p)
     )
     if used == ("mc",):
         axes = replace(axes, p=(0,), tau=(0.0,))

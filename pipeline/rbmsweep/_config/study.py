@@ -4,9 +4,9 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-from rbmsweep._simulation.algorithms import why_meaningless
-from rbmsweep._simulation.equations import ModelFacts
-from rbmsweep._simulation.settings import Timing
+from rbmsweep._ensembles.algorithms import why_meaningless
+from rbmsweep._ensembles.spec import Timing
+from rbmsweep._equations.facts import ModelFacts
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,7 @@ class Measures:
 
 @dataclass(frozen=True)
 class Study:
-    """One [models.*] table. Its settings are the grid of `vary`, with the last key fastest."""
+    """One [models.*] table. Its models are the grid of `vary`, with the last key fastest."""
 
     label: str
     axes: Axes
@@ -50,22 +50,22 @@ class Study:
     spectrum: int
     measures: Measures
     vary: dict[str, tuple[Any, ...]]
-    settings: tuple[ModelFacts, ...]
+    models: tuple[ModelFacts, ...]
     source: dict[str, str]  # the keys `model` and `file`, to show in the report
     scheme_version: int
 
     @property
     def points(self) -> int:
-        return len(self.settings) * math.prod(map(len, vars(self.axes).values()))
+        return len(self.models) * math.prod(map(len, vars(self.axes).values()))
 
     @property
     def fixed_parameters(self) -> dict[str, Any]:
-        return {k: v for k, v in self.settings[0].parameters.items() if k not in self.vary}
+        return {k: v for k, v in self.models[0].parameters.items() if k not in self.vary}
 
     @property
     def states(self) -> tuple[str, ...]:
         """Where K1 varies, those of the largest."""
-        return max((setting.states for setting in self.settings), key=len)
+        return max((model.states for model in self.models), key=len)
 
 
 @dataclass(frozen=True)
@@ -76,9 +76,9 @@ class Sweep:
     notes: tuple[str, ...]
 
 
-def why_left_out(setting: ModelFacts, algorithm: str, p: int) -> str | None:
+def why_left_out(model: ModelFacts, algorithm: str, p: int) -> str | None:
     if algorithm == "mc":
         return None
-    if p > setting.batched_modes:
+    if p > model.batched_modes:
         return "p is more than K − K1"
-    return why_meaningless(algorithm, setting, p)
+    return why_meaningless(algorithm, model, p)

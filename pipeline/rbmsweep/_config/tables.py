@@ -16,8 +16,8 @@ from rbmsweep._config.values import (
     to_positive,
     to_whole,
 )
+from rbmsweep._ensembles.algorithms import ALGORITHMS
 from rbmsweep._errors import InputError, match_name, suggest
-from rbmsweep._simulation.algorithms import ALGORITHMS
 
 
 def as_table(value: Any, where: str) -> dict[str, Any]:

@@ -7,8 +7,8 @@ import numpy as np
 from rbmsweep._config import limits
 from rbmsweep._config.study import Measures
 from rbmsweep._config.tables import ModelTable
+from rbmsweep._ensembles.spec import Timing
 from rbmsweep._errors import InputError
-from rbmsweep._simulation.settings import Timing
 
 
 def whole_steps(time: float, dt: float, key: str) -> int:

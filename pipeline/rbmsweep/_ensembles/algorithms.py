@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from rbmsweep._simulation.equations import ModelFacts
+from rbmsweep._equations.facts import ModelFacts
 
 ALGORITHMS = ("mc", "rbm", "rbm_printed", "rbm_energy", "rbm_lazy")
 EMPTY = -1

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from rbmsweep._simulation.algorithms import EMPTY, Batching
-from rbmsweep._simulation.job import LANES, Float64s, Int32s, round_up
+from rbmsweep._ensembles.algorithms import EMPTY, Batching
+from rbmsweep._kernels.arguments import LANES, Float64s, Int32s, round_up
 
 
 def groups_in_unit(group_size: int, groups: int, modes: int) -> int:
@@ -20,7 +20,7 @@ def groups_in_unit(group_size: int, groups: int, modes: int) -> int:
 
 @dataclass(frozen=True)
 class Seating:
-    """The seats of one unit of groups. `job.Stepping` says what each array holds."""
+    """The seats of one unit of groups. `SeatedModes` and `Batches` say what each array holds."""
 
     seated: Int32s
     peers: Int32s

@@ -32,7 +32,7 @@ class Timing:
 
 
 @dataclass(frozen=True)
-class RunSettings:
+class RunSpec:
     algorithm: str
     members: int
     seed: int | str  # a reference has a text, which no sweep can have

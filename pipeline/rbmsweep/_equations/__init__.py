@@ -1,1 +1,1 @@
-"""Layer 2: from equations to samples. Arrays in, arrays out; no Dask and no zarr."""
+"""What do the equations say, as data? Symbols, algebra, tracing and identity."""

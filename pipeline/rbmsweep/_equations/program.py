@@ -10,7 +10,7 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from rbmsweep._simulation.algebra import Atom, Coefficient, Sum
+from rbmsweep._equations.algebra import Atom, Coefficient, Sum
 
 # The kernel fetches records so many fields at a time, so their widths are multiples of it.
 QUAD = 4

@@ -10,7 +10,7 @@ from typing import Any, NoReturn
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
-from rbmsweep._simulation.algebra import Sum, apply, known, unknown
+from rbmsweep._equations.algebra import Sum, apply, known, unknown
 
 _LARGEST_EXPANDED_POWER = 16
 

@@ -2,19 +2,18 @@
 
 import hashlib
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from rbmsweep._equations.algebra import Sum, unknown
+from rbmsweep._equations.program import Table, flatten
+from rbmsweep._equations.symbols import Symbol, lift, symbol
 from rbmsweep._errors import InputError
-from rbmsweep._models.base import Model, state_names
+from rbmsweep._models.base import Model
 from rbmsweep._models.checks import check_model
 from rbmsweep._models.loading import locate, user_code
-from rbmsweep._simulation.algebra import Sum, unknown
-from rbmsweep._simulation.program import Table, flatten
-from rbmsweep._simulation.symbols import Symbol, lift, symbol
 
 
 def vector(name: str, size: int) -> list[Symbol]:
@@ -122,47 +121,6 @@ class Equations:
                 _check_numbers(value.re, shape, set())
                 _check_numbers(value.im, shape, set())
         return values
-
-
-@dataclass(frozen=True)
-class ModelFacts:
-    """What planning, storing and reducing need to know of a model, without its code."""
-
-    name: str
-    parameters: dict[str, Any]
-    digest: str
-    states: tuple[str, ...]
-    mean_size: int
-    complex_modes: bool
-    is_dense: bool
-    has_energies: bool
-    is_built_in: bool
-
-    @property
-    def batched_modes(self) -> int:
-        return int(self.parameters["K"] - self.parameters["K1"])
-
-
-def describe(model: Model) -> ModelFacts:
-    equations = Equations(model)
-    digest = equations.digest()
-    if digest != Equations(model).digest():
-        raise InputError(
-            f"{type(model).__name__} gives other equations each time: "
-            "draw its random coefficients from a generator with a fixed seed"
-        )
-    energies = equations.energies()[model.K1 :]
-    return ModelFacts(
-        name=type(model).__name__.lower(),
-        parameters=model.model_dump(),
-        digest=digest,
-        states=state_names(model),
-        mean_size=equations.size,
-        complex_modes=model.complex_modes,
-        is_dense=equations.is_dense,
-        has_energies=bool((np.isfinite(energies) & (energies > 0)).all()),
-        is_built_in=type(model).__module__.startswith("rbmsweep."),
-    )
 
 
 def _check_numbers(expression: Sum, shape: tuple[int, ...], seen: set[Sum]) -> None:

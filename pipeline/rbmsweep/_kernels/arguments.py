@@ -2,14 +2,15 @@
 
 import dataclasses
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
-from rbmsweep._simulation.program import QUAD
-from rbmsweep._simulation.scheme import Programs
+from rbmsweep._equations.program import QUAD
+from rbmsweep._kernels.scheme import Programs
 
 LANES = 16
 # So many tiles take each phase of a step together, so that the CPU overlaps their latencies.
@@ -59,8 +60,8 @@ class Design:
 
 
 @dataclass
-class Stepping:
-    """Advance some units, each of whole groups, from `first_step` through `save_steps`."""
+class Coefficients:
+    """The model at its step."""
 
     dt: float
     K: int
@@ -69,6 +70,11 @@ class Stepping:
     table: Float64s  # (K, table_width)
     pair_table: Float64s  # (K·K, pair_width)
 
+
+@dataclass
+class Members:
+    """Their states and generators. A unit is some tiles that hold whole groups."""
+
     tiles: int
     unit_tiles: int
     state_rows: int
@@ -76,36 +82,68 @@ class Stepping:
     resolved_streams: Int32s  # (tile, word, lane)
     batched_streams: Int32s
 
+
+@dataclass
+class Saving:
+    """Step from `first_step` through `save_steps`, and save the states at each."""
+
     first_step: int
     saves: int
     save_steps: Int64s
     saved_rows: int
     saved: Float32s  # (save, tile, saved_rows, lane)
 
-    felt_rows: int
-    normal_rows: int
-    normals: Float32s  # scratch: (BLOCK, normal_rows, lane)
-    forces: Float64s  # scratch: (BLOCK, mean_size, lane)
 
-    # The rest serves batching. A seat is a row and a position among the lanes of a unit.
+@dataclass
+class Batches:
+    """What a member feels of the batched modes. A position is a lane of a unit."""
+
+    felt_rows: int
     regroup_steps: int
+    resolved_weight: float
+    weights: Float64s  # (position)
+    partner_weights: Float64s  # (position)
+    unstable: Int32s  # (tile, lane): the highest batched k that was seen to grow
+
+
+@dataclass
+class SeatedModes:
+    """The batched modes of each unit, and where they sit. A seat is a row and a position."""
+
     seat_rows: int
     hands_out: int
-    pool_records: int  # of a unit; the last stands in for empty seats
-    pool: Float64s  # (unit, pool_records, pool_width)
+    record_count: int  # of a unit; the last stands in for empty seats
+    records: Float64s  # (unit, record_count, pool_width)
     seated: Int32s  # (unit, seat): the record in it
     peers: Int32s  # seats, arranged so that those which may swap are together
     first_peer: Int32s  # (seat): its own place in `peers`
     later_peers: Int32s  # (seat): how many it may swap with, itself included
     first_record: Int32s  # (position): where its group's modes start in the pool
-    resolved_weight: float
-    weights: Float64s  # (position)
-    partner_weights: Float64s  # (position)
-    unstable: Int32s  # (tile, lane): the highest batched k that was seen to grow
-    picks: Int32s  # scratch: (seat)
-    hand: Float64s  # scratch: (BLOCK, felt_rows, hand_width, lane)
-    hand_records: Int32s  # scratch: (BLOCK, felt_rows, lane)
-    indices: Int32s  # scratch: (lane)
+
+
+@dataclass
+class Scratch:
+    """Nothing here outlasts a call."""
+
+    normal_rows: int
+    normals: Float32s  # (BLOCK, normal_rows, lane)
+    forces: Float64s  # (BLOCK, mean_size, lane)
+    picks: Int32s  # (seat)
+    hand: Float64s  # (BLOCK, felt_rows, hand_width, lane)
+    hand_records: Int32s  # (BLOCK, felt_rows, lane)
+    indices: Int32s  # (lane)
+
+
+@dataclass
+class Stepping:
+    """All the arguments of the stepping kernel."""
+
+    model: Coefficients
+    members: Members
+    saving: Saving
+    batches: Batches
+    pool: SeatedModes
+    scratch: Scratch
 
 
 @dataclass
@@ -119,15 +157,20 @@ class Draws:
     repeats: int = 1
 
 
-def pack(job: Stepping | Draws) -> Int64s:
-    """One word for each field: a number, or an array's address."""
+def pack(arguments: Any) -> Int64s:
+    """One word for each field of a dataclass and of those in it: a number, or an address."""
 
-    def word(value: Any, kind: Any) -> int:
-        if kind is float:
-            return int(np.float64(value).view(np.int64))
-        return int(value) if kind is int else value.ctypes.data
+    def words(group: Any) -> Iterator[int]:
+        for field in dataclasses.fields(group):
+            value = getattr(group, field.name)
+            if dataclasses.is_dataclass(field.type):
+                yield from words(value)
+            elif field.type is float:
+                yield int(np.float64(value).view(np.int64))
+            else:
+                yield int(value) if field.type is int else value.ctypes.data
 
-    return np.array([word(getattr(job, f.name), f.type) for f in dataclasses.fields(job)], np.int64)
+    return np.array(list(words(arguments)), np.int64)
 
 
 def aligned_zeros(shape: tuple[int, ...], dtype: Any) -> NDArray[Any]:

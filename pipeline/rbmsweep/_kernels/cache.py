@@ -23,10 +23,10 @@ import llvmlite.binding
 import numba
 from numba.extending import intrinsic
 
-from rbmsweep._simulation.compiled.kernel import write_stepping
-from rbmsweep._simulation.compiled.memory import unpack
-from rbmsweep._simulation.compiled.random import write_draws
-from rbmsweep._simulation.job import Design, Draws, Int64s, Stepping
+from rbmsweep._kernels.arguments import Design, Draws, Int64s, Stepping
+from rbmsweep._kernels.loops import write_stepping
+from rbmsweep._kernels.memory import unpack
+from rbmsweep._kernels.random import write_draws
 
 Kernel = Callable[[Int64s], None]
 
@@ -44,13 +44,13 @@ def drawing_kernel() -> Kernel:
     return _load("draws", Draws, write_draws)
 
 
-def _load(description: str, job_class: type, write: Callable[[Any], None]) -> Kernel:
+def _load(description: str, argument_class: type, write: Callable[[Any], None]) -> Kernel:
     name = "kernel_" + hashlib.sha256(_toolchain() + description.encode()).hexdigest()[:24]
     source = f"def {name}(words):\n    body(words)\n"
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         words = context.make_array(_WORDS)(context, builder, arguments[0]).data
-        write(unpack(job_class, builder, words))
+        write(unpack(argument_class, builder, words))
         return context.get_dummy_value()
 
     def build(file: Path | None) -> Kernel:
@@ -94,7 +94,7 @@ def _roots() -> Iterator[Path]:
 @functools.cache
 def _toolchain() -> bytes:
     here, config = Path(__file__).parent, numba.config
-    sources = [file.read_bytes() for file in [*sorted(here.glob("*.py")), here.parent / "job.py"]]
+    sources = [file.read_bytes() for file in sorted(here.glob("*.py"))]
     cpu = llvmlite.binding.get_host_cpu_name(), llvmlite.binding.get_host_cpu_features().flatten()
     chosen = [getattr(config, name) for name in ("CPU_NAME", "CPU_FEATURES", "ENABLE_AVX")]
     return repr((sources, cpu, chosen, numba.__version__, sys.version_info[:2])).encode()

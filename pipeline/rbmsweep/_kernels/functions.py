@@ -4,7 +4,8 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 
-from rbmsweep._simulation.compiled.values import (
+from rbmsweep._equations.program import Program
+from rbmsweep._kernels.values import (
     F32,
     F64,
     I32,
@@ -18,7 +19,6 @@ from rbmsweep._simulation.compiled.values import (
     smaller,
     where,
 )
-from rbmsweep._simulation.program import Program
 
 # Adding this rounds to an integer, and leaves that integer in the low bits.
 _ROUNDER = 1.5 * 2**52

@@ -4,9 +4,10 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
 
-from rbmsweep._simulation.compiled.regrouping import Pool
-from rbmsweep._simulation.compiled.tile import Tile
-from rbmsweep._simulation.compiled.values import (
+from rbmsweep._kernels.arguments import BLOCK, Design
+from rbmsweep._kernels.regrouping import Pool
+from rbmsweep._kernels.tile import Tile
+from rbmsweep._kernels.values import (
     F32,
     Operand,
     Value,
@@ -16,22 +17,29 @@ from rbmsweep._simulation.compiled.values import (
     smaller,
     when,
 )
-from rbmsweep._simulation.job import BLOCK, Design
 
 
-def write_stepping(design: Design, job: Any) -> None:
+def write_stepping(design: Design, args: Any) -> None:
     """The kernel for `Stepping`. A unit goes through all its steps while it is in the cache."""
-    constants = [job.constants[index] for index in range(design.programs.constant_count)]
-    for unit_start in loop(0, job.tiles, job.unit_tiles):
+    constants = [args.model.constants[index] for index in range(design.programs.constant_count)]
+    for unit_start in loop(0, args.members.tiles, args.members.unit_tiles):
 
         def tiles(first: Operand, stop: Value, start: Value = unit_start) -> Iterator[Tile]:
-            return (Tile(design, job, constants, start, place) for place in loop(first, stop))
+            return (Tile(design, args, constants, start, place) for place in loop(first, stop))
 
-        size = smaller(job.tiles - unit_start, job.unit_tiles)
-        pool = None if design.family == "full" else Pool(design, job, unit_start // job.unit_tiles)
-        clock = Variables([job.first_step])
-        for save in loop(0, job.saves):
-            [now], until, every = clock.get(), job.save_steps[save], job.regroup_steps
+        size = smaller(args.members.tiles - unit_start, args.members.unit_tiles)
+        pool = (
+            None
+            if design.family == "full"
+            else Pool(design, args, unit_start // args.members.unit_tiles)
+        )
+        clock = Variables([args.saving.first_step])
+        for save in loop(0, args.saving.saves):
+            [now], until, every = (
+                clock.get(),
+                args.saving.save_steps[save],
+                args.batches.regroup_steps,
+            )
             # Regroupings keep their own beat, wherever the saves fall.
             for beat in loop(now - now % every, until, every):
                 start, stop = larger(beat, now), smaller(beat + every, until)
@@ -46,8 +54,10 @@ def write_stepping(design: Design, job: Any) -> None:
                     _advance(design, block, pool, start, stop, regroups)
             clock.set([until])
             for tile in tiles(0, size):
-                saved = job.saved.at_row((save * job.tiles + tile.index) * job.saved_rows)
-                for row in loop(0, job.saved_rows):
+                saved = args.saving.saved.at_row(
+                    (save * args.members.tiles + tile.index) * args.saving.saved_rows
+                )
+                for row in loop(0, args.saving.saved_rows):
                     saved.at_row(row).store([tile.state.at_row(row).row().to(F32)])
 
 

@@ -1,15 +1,16 @@
 """Loads and stores of the code that is being written."""
 
 import dataclasses
+import itertools
 from collections.abc import Sequence
 from types import SimpleNamespace
 from typing import Any
 
 from llvmlite import ir
 
-from rbmsweep._simulation.compiled.values import F32, F64, I32, I64, Operand, Value
-from rbmsweep._simulation.job import LANES, Float32s, Float64s, Int32s, Int64s
-from rbmsweep._simulation.program import QUAD
+from rbmsweep._equations.program import QUAD
+from rbmsweep._kernels.arguments import LANES, Float32s, Float64s, Int32s, Int64s
+from rbmsweep._kernels.values import F32, F64, I32, I64, Operand, Value
 
 # So many addresses are read before any is stored to, since a load may have to wait until the
 # addresses of all earlier stores are known.
@@ -90,15 +91,17 @@ def _transposed(quads: list[Value]) -> list[Value]:
     return [mixed(*pair, half) for half in (low, high) for pair in pairs]
 
 
-def unpack(job_class: Any, builder: ir.IRBuilder, words: Any) -> Any:
-    """A job's fields as values and pointers, from the words that `job.pack` makes of it."""
-    packed, fields = Pointer(builder, words, I64), dict[str, Any]()
-    for index, field in enumerate(dataclasses.fields(job_class)):
-        word = packed[index]
-        if field.type in (int, float):
-            fields[field.name] = word if field.type is int else word.bits_as(F64)
-        else:
-            element = _ELEMENTS[field.type]
-            address = builder.inttoptr(word.raw, element.as_pointer())
-            fields[field.name] = Pointer(builder, address, element)
-    return SimpleNamespace(**fields)
+def unpack(argument_class: Any, builder: ir.IRBuilder, words: Any) -> Any:
+    """The fields as values and pointers, from the words that `arguments.pack` makes of them."""
+    packed, indices = Pointer(builder, words, I64), itertools.count()
+
+    def read(kind: Any) -> Any:
+        if dataclasses.is_dataclass(kind):
+            return SimpleNamespace(**{f.name: read(f.type) for f in dataclasses.fields(kind)})
+        word = packed[next(indices)]
+        if kind in (int, float):
+            return word if kind is int else word.bits_as(F64)
+        element = _ELEMENTS[kind]
+        return Pointer(builder, builder.inttoptr(word.raw, element.as_pointer()), element)
+
+    return read(argument_class)

@@ -3,16 +3,18 @@
 from collections.abc import Sequence
 from typing import Any
 
-from rbmsweep._simulation.compiled.memory import Pointer
-from rbmsweep._simulation.compiled.values import I32, Value, where
-from rbmsweep._simulation.job import Design
+from rbmsweep._kernels.arguments import Design
+from rbmsweep._kernels.memory import Pointer
+from rbmsweep._kernels.values import I32, Value, where
 
 
 class OwnModes:
     """Modes first, first + 1, …, the same in every lane."""
 
-    def __init__(self, design: Design, job: Any, rows: Pointer, first: Value, count: Value) -> None:
-        self._design, self._job, self._rows, self._first = design, job, rows, first
+    def __init__(
+        self, design: Design, args: Any, rows: Pointer, first: Value, count: Value
+    ) -> None:
+        self._design, self._args, self._rows, self._first = design, args, rows, first
         self.count = count
 
     def place(self, index: Value) -> Pointer:
@@ -26,7 +28,7 @@ class OwnModes:
         return (self._first + index).to(I32)
 
     def columns(self, index: Value) -> list[Value]:
-        record = self._job.table + (self._first + index) * self._design.table_width
+        record = self._args.model.table + (self._first + index) * self._design.table_width
         return [record[column] for column in range(self._design.programs.all_columns)]
 
     def if_present(self, index: Value, new: Sequence[Value], old: Sequence[Value]) -> list[Value]:
@@ -36,12 +38,12 @@ class OwnModes:
 class Hand:
     """A batch, with another mode in each lane. Some lanes of a row may be empty."""
 
-    def __init__(self, design: Design, job: Any, slot: Value, position: Value) -> None:
-        self._design, self._job = design, job
-        self.count: Value = job.felt_rows
-        self._rows: Pointer = job.hand.at_row(slot * self.count * design.hand_width)
-        self._records: Pointer = job.hand_records.at_row(slot * self.count)
-        self._first_record: Value = (job.first_record + position).row()
+    def __init__(self, design: Design, args: Any, slot: Value, position: Value) -> None:
+        self._design, self._args = design, args
+        self.count: Value = args.batches.felt_rows
+        self._rows: Pointer = args.scratch.hand.at_row(slot * self.count * design.hand_width)
+        self._records: Pointer = args.scratch.hand_records.at_row(slot * self.count)
+        self._first_record: Value = (args.pool.first_record + position).row()
 
     def place(self, index: Value) -> Pointer:
         return self._rows.at_row(index * self._design.hand_width)
@@ -54,7 +56,7 @@ class Hand:
 
     def number(self, index: Value) -> Value:
         """k − 1, or 0 in an empty lane."""
-        number = self.records(index).row() - self._first_record + self._job.K1.to(I32)
+        number = self.records(index).row() - self._first_record + self._args.model.K1.to(I32)
         return where(self._is_present(index), number, 0)
 
     def columns(self, index: Value) -> list[Value]:
@@ -66,7 +68,7 @@ class Hand:
         return [where(self._is_present(index), a, b) for a, b in zip(new, old, strict=True)]
 
     def _is_present(self, index: Value) -> Value:
-        return self.records(index).row() < (self._job.pool_records - 1).to(I32)
+        return self.records(index).row() < (self._args.pool.record_count - 1).to(I32)
 
 
 Modes = OwnModes | Hand

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from rbmsweep._simulation.compiled.functions import polynomial
-from rbmsweep._simulation.compiled.memory import Pointer
-from rbmsweep._simulation.compiled.values import F32, I32, I64, Value, Variables, call, loop
+from rbmsweep._kernels.functions import polynomial
+from rbmsweep._kernels.memory import Pointer
+from rbmsweep._kernels.values import F32, I32, I64, Value, Variables, call, loop
 
 # Least-squares fits, each good to float32's precision: −2·log(1 + f)/f for 1 + f between √½
 # and √2; sin(πx/2)/x and cos(πx/2), in powers of x², for |x| ≤ 1.
@@ -72,9 +72,9 @@ def _on_circle(radius: Value, word: Value) -> list[Value]:
     return [signed * polynomial(x * x, _COS), signed * x * polynomial(x * x, _SIN)]
 
 
-def write_draws(job: Any) -> None:
+def write_draws(args: Any) -> None:
     """The kernel for `Draws`."""
-    for tile in loop(0, job.tiles):
-        out = job.out.at_row(tile * job.rows)
-        for _ in loop(0, job.repeats):
-            fill_normals(job.states.at_row(tile * 4), out, job.rows)
+    for tile in loop(0, args.tiles):
+        out = args.out.at_row(tile * args.rows)
+        for _ in loop(0, args.repeats):
+            fill_normals(args.states.at_row(tile * 4), out, args.rows)

@@ -2,61 +2,63 @@
 
 from typing import Any
 
-from rbmsweep._simulation.compiled.memory import LOOK_AHEAD, Pointer
-from rbmsweep._simulation.compiled.modes import Hand
-from rbmsweep._simulation.compiled.random import generator
-from rbmsweep._simulation.compiled.tile import Tile
-from rbmsweep._simulation.compiled.values import F64, Value, larger, loop, when
-from rbmsweep._simulation.job import LANES, Design
+from rbmsweep._kernels.arguments import LANES, Design
+from rbmsweep._kernels.memory import LOOK_AHEAD, Pointer
+from rbmsweep._kernels.modes import Hand
+from rbmsweep._kernels.random import generator
+from rbmsweep._kernels.tile import Tile
+from rbmsweep._kernels.values import F64, Value, larger, loop, when
 
 
 class Pool:
     """The batched modes of one unit."""
 
-    def __init__(self, design: Design, job: Any, unit: Value) -> None:
-        self._design, self._job = design, job
-        self._row_length: Value = job.unit_tiles * LANES
-        self._records: Pointer = job.pool + unit * job.pool_records * design.pool_width
-        self._seated: Pointer = job.seated + unit * job.seat_rows * self._row_length
-        self._shuffled_rows: Value = job.felt_rows + job.hands_out
+    def __init__(self, design: Design, args: Any, unit: Value) -> None:
+        self._design, self._args = design, args
+        self._row_length: Value = args.members.unit_tiles * LANES
+        self._records: Pointer = (
+            args.pool.records + unit * args.pool.record_count * design.pool_width
+        )
+        self._seated: Pointer = args.pool.seated + unit * args.pool.seat_rows * self._row_length
+        self._shuffled_rows: Value = args.batches.felt_rows + args.pool.hands_out
 
     def pick(self, tile: Tile) -> None:
         """Each member draws, for each of its seats, the peer to swap with."""
-        job = self._job
+        args = self._args
         with generator(tile.batched_stream) as stream:
             for row in loop(0, self._shuffled_rows):
                 seat = row * self._row_length + tile.position
-                offset = stream.below((job.later_peers + seat).row())
-                (job.picks + seat).store([(job.first_peer + seat).row() + offset])
+                offset = stream.below((args.pool.later_peers + seat).row())
+                (args.scratch.picks + seat).store([(args.pool.first_peer + seat).row() + offset])
 
     def swap(self, tiles: Value) -> None:
         """Fisher and Yates's shuffle, with the groups interleaved."""
-        job, seated = self._job, self._seated
+        args, seated = self._args, self._seated
         for row in loop(0, self._shuffled_rows):
             start = row * self._row_length
             for first in loop(start, start + tiles * LANES, LOOK_AHEAD):
-                own, picks = seated + first, job.picks + first
-                peers = [job.peers[picks[seat]] for seat in range(LOOK_AHEAD)]
+                own, picks = seated + first, args.scratch.picks + first
+                peers = [args.pool.peers[picks[seat]] for seat in range(LOOK_AHEAD)]
                 for seat, peer in enumerate(peers):
                     own[seat], seated[peer] = seated[peer], own[seat]
 
     def deal(self, tile: Tile) -> None:
-        job, design, hand = self._job, self._design, _hand(tile)
+        args, design, hand = self._args, self._design, _hand(tile)
         # With `hands_out`, an extra row of seats says whose column each member gets.
-        columns = self._seated + job.felt_rows * self._row_length + tile.position
+        columns = self._seated + args.batches.felt_rows * self._row_length + tile.position
         for row in loop(0, hand.count):
             seats, records = self._seated + row * self._row_length, hand.records(row)
             own = seats + tile.position
-            with when(job.hands_out.equals(0)):
+            with when(args.pool.hands_out.equals(0)):
                 records.store([own.row()])
-            with when(job.hands_out.equals(1)):
+            with when(args.pool.hands_out.equals(1)):
                 for lane in range(LANES):
                     records[lane] = seats[columns[lane]]
         for row in loop(0, hand.count):
             fields = self._records.gather(hand.records(row), design.pool_width)
             if design.family == "lazy":
-                job.indices.store([hand.number(row)])
-                fields += job.table.gather(job.indices, design.table_width)
+                args.scratch.indices.store([hand.number(row)])
+                fields += args.model.table.gather(args.scratch.indices, design.table_width)
             hand.place(row).store(fields[: design.hand_width])
 
     def catch_up(self, tile: Tile, now: Value) -> None:

@@ -11,11 +11,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import exprel
 
+from rbmsweep._equations.algebra import Coefficient, Sum, apply, known
+from rbmsweep._equations.program import Program, Table, flatten
+from rbmsweep._equations.symbols import Symbol, lift, squared_modulus, symbol
+from rbmsweep._equations.tracing import Equations, vector
 from rbmsweep._models.base import Model
-from rbmsweep._simulation.algebra import Coefficient, Sum, apply, known
-from rbmsweep._simulation.equations import Equations, vector
-from rbmsweep._simulation.program import Program, Table, flatten
-from rbmsweep._simulation.symbols import Symbol, lift, squared_modulus, symbol
 
 # Part of every run's identity. Raise it with any change that alters the bits of a run.
 SCHEME_VERSION = 1
@@ -42,8 +42,8 @@ class Programs:
     feedback: Program  # [force, v] -> force
     feedback_factor: Program  # [force] -> force: what all modes have in common, applied once
     catch_up: Program  # [v, u, normal, steps] -> v
-    sweep_start: Program  # [u] -> whether the sweep may be used, rotor
-    sweep: Program  # [v, u, normal, rotor] -> v, rotor: `step`, for modes taken in order
+    fast_start: Program  # [u] -> whether `fast_step` may be used, rotor
+    fast_step: Program  # [v, u, normal, rotor] -> v, rotor: `step`, for modes taken in order
     pair_feedback: Program | None  # [force, v, w] -> force
     coupling: Program | None  # [total, u, w] -> total
 
@@ -105,11 +105,11 @@ def _discretise(equations: Equations, dt: float) -> Scheme:
     catch_up = flatten(mode(caught_up), constants, table)
     catch_up_columns = len(table.columns)
 
-    may_sweep, noise = _cubic_noise(z.re, sigma, normal) or (lift(1.0), exact_noise)
+    is_fast, noise = _cubic_noise(z.re, sigma, normal) or (lift(1.0), exact_noise)
     first_rotor, rotation, next_rotor = _rotor(z.im)
-    swept = _linear_step(v, z, decay * rotation, kick) + noise
-    sweep_start = flatten([may_sweep.re, first_rotor.re, first_rotor.im], constants, table)
-    sweep = flatten([*mode(swept), next_rotor.re, next_rotor.im], constants, table)
+    shortcut = _linear_step(v, z, decay * rotation, kick) + noise
+    fast_start = flatten([is_fast.re, first_rotor.re, first_rotor.im], constants, table)
+    fast_step = flatten([*mode(shortcut), next_rotor.re, next_rotor.im], constants, table)
 
     pair_feedback = coupling = None
     if not all(term.is_zero for term in equations.pair_feedback):
@@ -132,8 +132,8 @@ def _discretise(equations: Equations, dt: float) -> Scheme:
         feedback=feedback,
         feedback_factor=feedback_factor,
         catch_up=catch_up,
-        sweep_start=sweep_start,
-        sweep=sweep,
+        fast_start=fast_start,
+        fast_step=fast_step,
         pair_feedback=pair_feedback,
         coupling=coupling,
     )

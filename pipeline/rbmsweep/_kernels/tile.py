@@ -5,11 +5,12 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
-from rbmsweep._simulation.compiled.functions import evaluate, shared_part
-from rbmsweep._simulation.compiled.memory import Pointer
-from rbmsweep._simulation.compiled.modes import Hand, Modes, OwnModes
-from rbmsweep._simulation.compiled.random import fill_normals
-from rbmsweep._simulation.compiled.values import (
+from rbmsweep._kernels.arguments import BLOCK, LANES, Design
+from rbmsweep._kernels.functions import evaluate, shared_part
+from rbmsweep._kernels.memory import Pointer
+from rbmsweep._kernels.modes import Hand, Modes, OwnModes
+from rbmsweep._kernels.random import fill_normals
+from rbmsweep._kernels.values import (
     F64,
     I32,
     Value,
@@ -21,7 +22,6 @@ from rbmsweep._simulation.compiled.values import (
     when,
     where,
 )
-from rbmsweep._simulation.job import BLOCK, LANES, Design
 
 # Modes, their normals, and the sum of their feedback.
 Work = Sequence[tuple[Modes, Pointer, Variables]]
@@ -29,36 +29,38 @@ Work = Sequence[tuple[Modes, Pointer, Variables]]
 
 class Tile:
     def __init__(
-        self, design: Design, job: Any, constants: Sequence[Value], unit_start: Value, place: Value
+        self, design: Design, args: Any, constants: Sequence[Value], unit_start: Value, place: Value
     ) -> None:
         """`place` counts the tiles of the unit that starts at tile `unit_start`."""
-        self.design, self.job, self.programs = design, job, design.programs
+        self.design, self.args, self.programs = design, args, design.programs
         self.run: Callable[..., list[Value]] = partial(evaluate, constants=constants)
         self._constants = constants
         self.index, self.position, slot = unit_start + place, place * LANES, place % BLOCK
-        self.zero = job.dt.constant(0.0).spread()
+        self.zero = args.model.dt.constant(0.0).spread()
         size, mode_size = self.programs.mean_size, self.programs.mode_size
 
-        self.state: Pointer = job.state.at_row(self.index * job.state_rows)
-        self.integral = self.state.at_row(job.state_rows - size)
-        self.batched_stream: Pointer = job.batched_streams.at_row(self.index * 4)
-        self._force: Pointer = job.forces.at_row(slot * size)
-        self._normals: Pointer = job.normals.at_row(slot * job.normal_rows)
-        self._resolved_draws = job.K1 * mode_size + design.mean_normals
+        self.state: Pointer = args.members.state.at_row(self.index * args.members.state_rows)
+        self.integral = self.state.at_row(args.members.state_rows - size)
+        self.batched_stream: Pointer = args.members.batched_streams.at_row(self.index * 4)
+        self._force: Pointer = args.scratch.forces.at_row(slot * size)
+        self._normals: Pointer = args.scratch.normals.at_row(slot * args.scratch.normal_rows)
+        self._resolved_draws = args.model.K1 * mode_size + design.mean_normals
         self.batched_normals = self._normals.at_row((self._resolved_draws + 1) & -2)
 
-        own = partial(OwnModes, design, job, self.state.at_row(size))
-        self.resolved = own(job.K1 * 0, job.K1)
+        own = partial(OwnModes, design, args, self.state.at_row(size))
+        self.resolved = own(args.model.K1 * 0, args.model.K1)
         is_full = design.family == "full"
         self.batch = (
-            own(job.K1, job.felt_rows) if is_full else Hand(design, job, slot, self.position)
+            own(args.model.K1, args.batches.felt_rows)
+            if is_full
+            else Hand(design, args, slot, self.position)
         )
 
     def u(self) -> list[Value]:
         return self.state.rows(self.programs.mean_size)
 
     def draw(self) -> None:
-        stream = self.job.resolved_streams.at_row(self.index * 4)
+        stream = self.args.members.resolved_streams.at_row(self.index * 4)
         fill_normals(stream, self._normals, self._resolved_draws)
         self.draw_for_batch()
 
@@ -73,7 +75,7 @@ class Tile:
     def step_mean(self, step: Value, half: int) -> None:
         size = self.programs.mean_size
         normals = self._normals.rows(self.design.mean_normals)[half * size :]
-        t = (step.to(F64) + half / 2) * self.job.dt
+        t = (step.to(F64) + half / 2) * self.args.model.dt
         inputs = {"force": self._force.rows(size), "normal": [x.to(F64) for x in normals]}
         self.state.store(self.run(self.programs.half_step, u=self.u(), t=[t], **inputs))
 
@@ -89,7 +91,7 @@ class Tile:
             (self.resolved, resolved_normals, resolved),
             (self.batch, self.batched_normals, batched),
         )
-        (self._step if isinstance(self.batch, Hand) else self._sweep)(u, work)
+        (self._step if isinstance(self.batch, Hand) else self._step_fast)(u, work)
         self._couple(u, backwards=True)
         if self.programs.coupling:
             self.measure_force()
@@ -105,7 +107,7 @@ class Tile:
 
     def _step(self, u: list[Value], work: Work) -> None:
         shared = shared_part(self.programs.step, self._constants, u)
-        unstable = self.job.unstable.at_row(self.index)
+        unstable = self.args.batches.unstable.at_row(self.index)
         for modes, normals, force in work:
             for index in loop(0, modes.count):
                 columns, normal = modes.columns(index), self.mode_normals(normals, index)
@@ -118,22 +120,22 @@ class Tile:
                     unstable.store(modes.if_present(index, [highest], [seen]))
                 modes.place(index).store(v)
 
-    def _sweep(self, u: list[Value], work: Work) -> None:
+    def _step_fast(self, u: list[Value], work: Work) -> None:
         """`_step` for all modes in order, by the shortcuts that hold in each lane."""
-        shared = shared_part(self.programs.sweep, self._constants, u)
-        guard, *first_rotor = self.run(self.programs.sweep_start, u=u)
-        may_sweep, rotor = guard > 0.0, Variables(first_rotor)
-        all_may = in_all_lanes(may_sweep)
+        shared = shared_part(self.programs.fast_step, self._constants, u)
+        guard, *first_rotor = self.run(self.programs.fast_start, u=u)
+        is_fast, rotor = guard > 0.0, Variables(first_rotor)
+        all_fast = in_all_lanes(is_fast)
         for (modes, normals, force), is_usual in itertools.product(work, (True, False)):
-            with when(all_may.equals(is_usual)):
+            with when(all_fast.equals(is_usual)):
                 for index in loop(0, modes.count):
                     columns, normal = modes.columns(index), self.mode_normals(normals, index)
                     run = partial(self.run, columns=columns, v=modes.v(index), u=u, normal=normal)
-                    *v, re, im = run(self.programs.sweep, shared=shared, rotor=rotor.get())
+                    *v, re, im = run(self.programs.fast_step, shared=shared, rotor=rotor.get())
                     rotor.set([re, im])
                     if not is_usual:
                         plain = run(self.programs.step)[:-1]
-                        v = [where(may_sweep, a, b) for a, b in zip(v, plain, strict=True)]
+                        v = [where(is_fast, a, b) for a, b in zip(v, plain, strict=True)]
                     self._feed_back(modes, index, v, columns, force)
                     modes.place(index).store(v)
 
@@ -145,7 +147,7 @@ class Tile:
         force.set(modes.if_present(index, after, before))
 
     def _store_force(self, resolved: Variables, batched: Variables) -> None:
-        weight = self._weight(self.job.weights)
+        weight = self._weight(self.args.batches.weights)
         for force in resolved, batched:
             force.set(self.run(self.programs.feedback_factor, force=force.get()))
         if self.programs.pair_feedback:
@@ -154,7 +156,9 @@ class Tile:
                     pairs = zip(force.get(), self._sum_pairs(modes, index), strict=True)
                     force.set(modes.if_present(index, [a + b for a, b in pairs], force.get()))
         parts = zip(resolved.get(), batched.get(), strict=True)
-        self._force.store([multiply_add(b, weight, a * self.job.resolved_weight) for a, b in parts])
+        self._force.store(
+            [multiply_add(b, weight, a * self.args.batches.resolved_weight) for a, b in parts]
+        )
 
     def _couple(self, u: list[Value], backwards: bool) -> None:
         """Half a step of each mode with the others frozen. Out and back is symmetric."""
@@ -164,15 +168,17 @@ class Tile:
             for count in loop(0, modes.count):
                 index = modes.count - 1 - count if backwards else count
                 terms = zip(self._sum_pairs(modes, index, u), modes.v(index), strict=True)
-                modes.place(index).store([multiply_add(a, self.job.dt / 2, v) for a, v in terms])
+                modes.place(index).store(
+                    [multiply_add(a, self.args.model.dt / 2, v) for a, v in terms]
+                )
 
     def _sum_pairs(self, modes: Modes, index: Value, u: list[Value] | None = None) -> list[Value]:
         """Over this mode's partners: the coupling, given u, or else the pair feedback."""
-        programs, job = self.programs, self.job
+        programs, args = self.programs, self.args
         program = programs.coupling if u else programs.pair_feedback
         assert program is not None
         size = programs.mode_size if u else programs.mean_size
-        v, first_pair = modes.v(index), modes.number(index) * job.K.to(I32)
+        v, first_pair = modes.v(index), modes.number(index) * args.model.K.to(I32)
         sums = []
         for others in self.resolved, self.batch:
             total = Variables([self.zero] * size)
@@ -187,15 +193,17 @@ class Tile:
                     after = self.run(program, columns=columns, total=before, force=before, **inputs)
                     total.set(others.if_present(other, after, before))
             sums.append(total.get())
-        weight = self._weight(job.weights if modes is self.resolved else job.partner_weights)
+        weight = self._weight(
+            args.batches.weights if modes is self.resolved else args.batches.partner_weights
+        )
         return [multiply_add(b, weight, a) for a, b in zip(*sums, strict=True)]
 
     def _pair_columns(self, pair: Value) -> list[Value]:
-        table, width = self.job.pair_table, self.design.pair_width
+        table, width = self.args.model.pair_table, self.design.pair_width
         if not pair.is_vector:
             return [(table + pair * width)[column] for column in range(width)]
-        self.job.indices.store([pair])
-        return table.gather(self.job.indices, width)
+        self.args.scratch.indices.store([pair])
+        return table.gather(self.args.scratch.indices, width)
 
     def _weight(self, weights: Pointer) -> Value:
         return (weights + self.position).row()

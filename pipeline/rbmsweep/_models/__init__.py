@@ -1,4 +1,4 @@
-"""Layer 1: equations and their parameters."""
+"""What are the equations? The interface, and the built-in models."""
 
 from rbmsweep._models.base import Model
 from rbmsweep._models.conceptual import Conceptual

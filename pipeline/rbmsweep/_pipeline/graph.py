@@ -6,20 +6,20 @@ from typing import Any
 
 from distributed import Client, Future, KilledWorker
 
+from rbmsweep._cluster.submitter import Submitter
 from rbmsweep._config.resolve import Models
 from rbmsweep._errors import StoppedError
-from rbmsweep._simulation.scheme import Scheme, discretise
+from rbmsweep._kernels.scheme import Scheme, discretise
+from rbmsweep._planning.cost import layout_of, reducing_seconds, simulating_seconds
+from rbmsweep._planning.inventory import Inventory
+from rbmsweep._planning.runs import Run, Variant, variants_of
+from rbmsweep._progress import Progress
 from rbmsweep._storage.run_store import DamageError
 from rbmsweep._storage.streaming import Spool
-from rbmsweep._sweep.cost import layout_of, reducing_seconds, simulating_seconds
-from rbmsweep._sweep.flow import Flow
-from rbmsweep._sweep.progress import Progress
-from rbmsweep._sweep.reducing import measure_reference, reduce_runs, reference_record
-from rbmsweep._sweep.runs import Run, Setting, settings_of
-from rbmsweep._sweep.simulating import commit_parts, simulate_part, simulate_runs
-from rbmsweep._sweep.spectrum import reduce_spectrum
-from rbmsweep._sweep.survey import Survey
-from rbmsweep._sweep.workplace import Workplace
+from rbmsweep._tasks.context import WorkerContext
+from rbmsweep._tasks.reduce import measure_reference, reduce_runs, reference_record
+from rbmsweep._tasks.simulate import commit_parts, simulate_part, simulate_runs
+from rbmsweep._tasks.spectrum import reduce_spectrum
 
 _PASSES = 5
 _BUNDLE_SECONDS = 0.3
@@ -33,15 +33,15 @@ class Graph:
     def __init__(
         self,
         client: Client,
-        survey: Survey,
+        inventory: Inventory,
         models: Models | None,
         records: Spool,
         progress: Progress,
     ) -> None:
-        self._flow = Flow(client, progress)
-        self._survey, self._models = survey, models or {}
+        self._submitter = Submitter(client, progress)
+        self._inventory, self._models = inventory, models or {}
         self._records, self._progress = records, progress
-        self._place = Workplace(survey.output.directory)
+        self._context = WorkerContext(inventory.output.directory)
         self._pending: dict[str, Future] = {}
         self._suspects: set[str] = set()
         self._failed_now: set[str] = set()
@@ -59,22 +59,22 @@ class Graph:
             self._set_damaged_aside()
             self._announce()
             try:
-                for setting in settings_of(*self._survey.sweep.studies):
-                    self._submit_setting(setting, 0 if attempt else _BUNDLE_SECONDS)
-                self._flow.drain()
+                for variant in variants_of(*self._inventory.sweep.studies):
+                    self._submit_variant(variant, 0 if attempt else _BUNDLE_SECONDS)
+                self._submitter.drain()
             finally:
-                self._flow.abandon()
+                self._submitter.abandon()
                 self._progress.end()
-            vanished = self._without_record & self._survey.done
-            self._survey.done -= vanished
+            vanished = self._without_record & self._inventory.done
+            self._inventory.done -= vanished
             if not (self._is_spoilt or vanished):
                 return
         raise StoppedError("workers keep dying, or runs keep vanishing from the output directory")
 
     def _set_damaged_aside(self) -> None:
-        damaged, directory = self._survey.damaged, self._place.directory
+        damaged, directory = self._inventory.damaged, self._context.directory
         if not self._models:
-            self._place = Workplace(directory, unreadable=frozenset(damaged))
+            self._context = WorkerContext(directory, unreadable=frozenset(damaged))
             return
         while damaged:
             self._progress.note(f"{(name := damaged.pop())} is damaged, and will be redone.")
@@ -82,8 +82,8 @@ class Graph:
 
     def _announce(self) -> None:
         work, wanted = 0.0, set()
-        for setting in settings_of(*self._survey.sweep.studies):
-            for run in setting:
+        for variant in variants_of(*self._inventory.sweep.studies):
+            for run in variant:
                 work += reducing_seconds(run)
                 if self._needs_simulating(run) and run.name not in wanted:
                     work += simulating_seconds(run)
@@ -91,37 +91,37 @@ class Graph:
         self._progress.begin(work, len(wanted))
 
     def _needs_simulating(self, run: Run) -> bool:
-        settled = self._survey.done, self._pending, self._failed_now
+        settled = self._inventory.done, self._pending, self._failed_now
         return bool(self._models) and not any(run.name in names for names in settled)
 
-    def _submit_setting(self, setting: Setting, bundle_seconds: float) -> None:
-        study, place, reference = setting.study, self._place, setting.reference
-        scheme = self._scheme(setting) if any(map(self._needs_simulating, setting)) else None
+    def _submit_variant(self, variant: Variant, bundle_seconds: float) -> None:
+        study, context, reference = variant.study, self._context, variant.reference
+        scheme = self._scheme(variant) if any(map(self._needs_simulating, variant)) else None
         self._simulate([reference], scheme)
-        task: partial[Any] = partial(measure_reference, place, reference, study.measures)
-        yardstick = self._flow.submit(task, *self._awaited([reference]))
-        self._reduce(setting, [reference], partial(reference_record), yardstick)
+        task: partial[Any] = partial(measure_reference, context, reference, study.measures)
+        measured = self._submitter.submit(task, *self._awaited([reference]))
+        self._reduce(variant, [reference], partial(reference_record), measured)
 
-        if spectrum := setting.spectrum:
+        if spectrum := variant.spectrum:
             self._simulate([spectrum], scheme)
             start, end = study.timing.saved_steps()[list(study.measures.window)]
-            task = partial(reduce_spectrum, place, spectrum, range(start, end + 1))
-            self._reduce(setting, [spectrum], task, *self._awaited([spectrum]))
+            task = partial(reduce_spectrum, context, spectrum, range(start, end + 1))
+            self._reduce(variant, [spectrum], task, *self._awaited([spectrum]))
 
-        for bundle in self._bundles(setting.grid(), bundle_seconds):
+        for bundle in self._bundles(variant.grid(), bundle_seconds):
             self._simulate(bundle, scheme)
-            partners = [setting.mc(run.settings.members, int(run.settings.seed)) for run in bundle]
+            partners = [variant.mc(run.spec.members, int(run.spec.seed)) for run in bundle]
             pairs = list(zip(bundle, partners, strict=True))
-            task = partial(reduce_runs, place, pairs, study.measures)
-            self._reduce(setting, bundle, task, yardstick, *self._awaited(bundle + partners))
+            task = partial(reduce_runs, context, pairs, study.measures)
+            self._reduce(variant, bundle, task, measured, *self._awaited(bundle + partners))
 
-    def _scheme(self, setting: Setting) -> Scheme | Future:
+    def _scheme(self, variant: Variant) -> Scheme | Future:
         """A small one goes with each task, so that no worker is favoured for having it."""
-        study = setting.study
-        scheme = discretise(self._models[study.label][setting.index], study.timing.dt)
+        study = variant.study
+        scheme = discretise(self._models[study.label][variant.index], study.timing.dt)
         if scheme.table.nbytes + scheme.pair_table.nbytes <= _INLINE_BYTES:
             return scheme
-        return self._flow.submit(partial(_hold, scheme))
+        return self._submitter.submit(partial(_hold, scheme))
 
     def _bundles(self, runs: Iterable[Run], most_seconds: float) -> Iterator[list[Run]]:
         """Consecutive runs, so that an mc run is never submitted after its partners."""
@@ -138,9 +138,9 @@ class Graph:
 
     def _simulate(self, runs: Sequence[Run], scheme: Scheme | Future | None) -> None:
         if any(run.name in self._suspects and self._needs_simulating(run) for run in runs):
-            self._flow.drain()
+            self._submitter.drain()
             self._submit_runs(runs, scheme)
-            self._flow.drain()
+            self._submitter.drain()
         else:
             self._submit_runs(runs, scheme)
 
@@ -152,21 +152,23 @@ class Graph:
                 small.append(run)
                 continue
             advance = partial(self._on_part, simulating_seconds(run) / parts)
-            tasks = (partial(simulate_part, self._place, run, part) for part in range(parts))
-            receipts = [self._flow.submit(task, scheme, then=advance) for task in tasks]
-            self._track([run], 0.0, partial(commit_parts, self._place, run), *receipts)
+            tasks = (partial(simulate_part, self._context, run, part) for part in range(parts))
+            receipts = [self._submitter.submit(task, scheme, then=advance) for task in tasks]
+            self._track([run], 0.0, partial(commit_parts, self._context, run), *receipts)
         if small:
             work = sum(map(simulating_seconds, small))
-            self._track(small, work, partial(simulate_runs, self._place, small), scheme)
+            self._track(small, work, partial(simulate_runs, self._context, small), scheme)
 
     def _track(self, runs: Sequence[Run], work: float, task: partial[Any], *inputs: Any) -> None:
-        future = self._flow.submit(task, *inputs, then=partial(self._on_simulated, runs, work))
+        future = self._submitter.submit(task, *inputs, then=partial(self._on_simulated, runs, work))
         self._pending |= {run.name: future for run in runs}
 
     def _reduce(
-        self, setting: Setting, runs: Sequence[Run], task: partial[Any], *inputs: Any
+        self, variant: Variant, runs: Sequence[Run], task: partial[Any], *inputs: Any
     ) -> None:
-        self._flow.submit(task, *inputs, then=partial(self._on_reduced, setting.study.label, runs))
+        self._submitter.submit(
+            task, *inputs, then=partial(self._on_reduced, variant.study.label, runs)
+        )
 
     def _awaited(self, runs: Iterable[Run]) -> set[Future]:
         return {self._pending[run.name] for run in runs if run.name in self._pending}
@@ -187,9 +189,9 @@ class Graph:
             failures = [_KILLED]
         for run, failure in zip(runs, failures, strict=True):
             if failure is None:
-                self._survey.mark_done(run)
+                self._inventory.mark_done(run)
             else:
-                self._survey.mark_failed(run, failure)
+                self._inventory.mark_failed(run, failure)
                 self._failed_now.add(run.name)
         self._progress.advance(work, len(runs))
 
@@ -201,7 +203,7 @@ class Graph:
                 else:
                     self._records[label, run.name] = record
         except DamageError as error:
-            self._survey.mark_damaged(error.args[0])
+            self._inventory.mark_damaged(error.args[0])
             self._is_spoilt = True
         except KilledWorker:
             self._is_spoilt = True

@@ -4,49 +4,49 @@ import itertools
 import json
 import warnings
 from collections.abc import Iterable
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import zarr
 
+from rbmsweep._config.manifest import to_manifest
 from rbmsweep._config.study import Study, why_left_out
+from rbmsweep._ensembles.algorithms import mean_batch_size
 from rbmsweep._models import Solvable
-from rbmsweep._simulation.algorithms import mean_batch_size
+from rbmsweep._planning.coordinates import coordinates_of
+from rbmsweep._planning.inventory import Inventory
+from rbmsweep._planning.runs import Run, Variant, variants_of
+from rbmsweep._provenance import now, versions
 from rbmsweep._statistics import Floats
 from rbmsweep._statistics.bias import denoised_rms, estimate
 from rbmsweep._statistics.slopes import fit_power_law
 from rbmsweep._storage.format import FORMAT_KEY, FORMAT_VERSION
 from rbmsweep._storage.streaming import ArrayStream, Spool
-from rbmsweep._storage.summary_format import COORDINATES, POINT, RUN, SETTING, VARIABLES
-from rbmsweep._sweep.coordinates import coordinates_of
-from rbmsweep._sweep.provenance import now, versions
-from rbmsweep._sweep.reducing import Record, unpack
-from rbmsweep._sweep.runs import Run, Setting, settings_of
-from rbmsweep._sweep.survey import Survey
+from rbmsweep._storage.summary_format import COORDINATES, POINT, RUN, VARIABLES, VARIANT
+from rbmsweep._tasks.reduce import Record, unpack
 
 _BIAS = "bias", "bias_stderr", "bias_low", "bias_high"
 
 
-def write_summary(folder: Path, survey: Survey, records: Spool) -> None:
-    sweep = survey.sweep
+def write_summary(folder: Path, inventory: Inventory, records: Spool) -> None:
+    sweep = inventory.sweep
     attributes: dict[str, Any] = {FORMAT_KEY: FORMAT_VERSION, "created": now()}
-    attributes |= {"versions": versions(), "sweep": json.dumps(asdict(sweep))}
+    attributes |= {"versions": versions(), "sweep": json.dumps(to_manifest(sweep))}
     root = zarr.create_group(folder, attributes=attributes)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Consolidated metadata")
         for study in sweep.studies:
             group = root.create_group(study.label, attributes=_attributes(study))
-            writer = _GroupWriter(group, study, survey, records)
-            for setting in settings_of(study):
-                writer.add(setting)
+            writer = _GroupWriter(group, study, inventory, records)
+            for variant in variants_of(study):
+                writer.add(variant)
             zarr.consolidate_metadata(folder / study.label)
         zarr.consolidate_metadata(folder)
 
 
 def _attributes(study: Study) -> dict[str, Any]:
-    timing, model = study.timing, study.settings[0]
+    timing, model = study.timing, study.models[0]
     return {
         FORMAT_KEY: FORMAT_VERSION,
         "model": model.name,
@@ -60,8 +60,10 @@ def _attributes(study: Study) -> dict[str, Any]:
 
 
 class _GroupWriter:
-    def __init__(self, group: zarr.Group, study: Study, survey: Survey, records: Spool) -> None:
-        self._study, self._survey, self._records = study, survey, records
+    def __init__(
+        self, group: zarr.Group, study: Study, inventory: Inventory, records: Spool
+    ) -> None:
+        self._study, self._inventory, self._records = study, inventory, records
         labels = coordinates_of(study)
         self._streams: dict[str, ArrayStream] = {}
         for name, variable in VARIABLES.items():
@@ -75,26 +77,26 @@ class _GroupWriter:
             long_name = COORDINATES.get(name, f"parameter {name}")
             ArrayStream(group, name, long_name, {}, {name: len(values)}, kind).append(values)
 
-    def add(self, setting: Setting) -> None:
+    def add(self, variant: Variant) -> None:
         axes = self._study.axes
         grid = axes.algorithm, axes.p, axes.N1, axes.tau
-        window_bias = np.full((3, *map(len, grid), len(setting.model.states)), np.nan)
+        window_bias = np.full((3, *map(len, grid), len(variant.model.states)), np.nan)
         indices = np.ndindex(window_bias.shape[1:-1])
         for index, point in zip(indices, itertools.product(*grid), strict=True):
-            record = self._add_runs((setting.at(*point, seed) for seed in axes.seed), point[0])
+            record = self._add_runs((variant.at(*point, seed) for seed in axes.seed), point[0])
             self._append(POINT, record)
             for row, name in enumerate(("window_bias", "window_bias_low", "window_bias_high")):
                 window_bias[row][index] = record.get(name, np.nan)
-        own = self._record(setting.reference) | self._record(setting.spectrum)
-        own |= {"reference_status": self._survey.status(setting.reference)}
-        self._append(SETTING, own | _of_the_grid(setting, window_bias))
+        own = self._record(variant.reference) | self._record(variant.spectrum)
+        own |= {"reference_status": self._inventory.status(variant.reference)}
+        self._append(VARIANT, own | _of_the_grid(variant, window_bias))
 
     def _add_runs(self, runs: Iterable[Run | None], algorithm: str) -> Record:
         """Returns the record of their point."""
         point: Record = {"seeds_done": 0, "seeds_paired": 0}
         for index, run in enumerate(runs):
             record = self._record(run)
-            self._append(RUN, record | {"status": self._survey.status(run)})
+            self._append(RUN, record | {"status": self._inventory.status(run)})
             point["seeds_done"] += bool(record)
             if record and index == 0:
                 point["trajectory"] = record["trajectory"]
@@ -116,7 +118,7 @@ class _GroupWriter:
         return point
 
     def _record(self, run: Run | None) -> Record:
-        if run is None or run.name not in self._survey.done:
+        if run is None or run.name not in self._inventory.done:
             return {}
         return unpack(self._records.get((self._study.label, run.name)))
 
@@ -126,9 +128,9 @@ class _GroupWriter:
                 stream.append(record.get(name))
 
 
-def _of_the_grid(setting: Setting, window_bias: Floats) -> Record:
+def _of_the_grid(variant: Variant, window_bias: Floats) -> Record:
     """`window_bias` is (value, low or high; algorithm, p, N1, tau, state)."""
-    axes, model = setting.study.axes, setting.model
+    axes, model = variant.study.axes, variant.model
     record: Record = {
         "slope_p": fit_power_law(np.array(axes.p), *np.moveaxis(window_bias, 2, -1)),
         "slope_tau": fit_power_law(np.array(axes.tau), *np.moveaxis(window_bias, 4, -1)),
@@ -141,12 +143,12 @@ def _of_the_grid(setting: Setting, window_bias: Floats) -> Record:
         return np.nan if is_left_out else mean_batch_size(algorithm, model.batched_modes, p)
 
     record["mean_batch_size"] = [[batch_size(name, p) for p in axes.p] for name in axes.algorithm]
-    if _is_solvable(setting.study):
+    if _is_solvable(variant.study):
         exact_bias = Solvable(**model.parameters).exact_bias
         record["exact_bias"] = [[exact_bias(p, tau) for tau in axes.tau] for p in axes.p]
     return record
 
 
 def _is_solvable(study: Study) -> bool:
-    model = study.settings[0]
+    model = study.models[0]
     return model.is_built_in and model.name == "solvable" and "rbm" in study.axes.algorithm

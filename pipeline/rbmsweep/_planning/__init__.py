@@ -1,1 +1,1 @@
-"""Layer 5: the runs of a sweep, and the Dask graph that simulates and reduces them."""
+"""Which runs does a sweep have, which are stored, and what will the rest cost?"""

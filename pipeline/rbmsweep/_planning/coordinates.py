@@ -29,6 +29,6 @@ def coordinates_of(study: Study) -> dict[str, Any]:
         labels["pair"] = pair_labels(states)
         labels["x_bin"] = labels["y_bin"] = range(measures.joint_bins)
     if study.spectrum:
-        labels["mode"] = range(1, max(model.parameters["K"] for model in study.settings) + 1)
+        labels["mode"] = range(1, max(model.parameters["K"] for model in study.models) + 1)
         labels["step_time"] = [timing.time(step) for step in range(timing.steps + 1)]
     return labels

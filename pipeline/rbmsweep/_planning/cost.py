@@ -5,9 +5,9 @@ The times are rough fits to the built-in models on one AVX-512 core.
 
 import math
 
-from rbmsweep._simulation.job import LANES, round_up
+from rbmsweep._kernels.arguments import LANES, round_up
+from rbmsweep._planning.runs import Run
 from rbmsweep._storage.run_format import Layout
-from rbmsweep._sweep.runs import Run
 
 _CHUNK_VALUES = 2**22
 _PART_MEMBERS = 2**14
@@ -17,20 +17,20 @@ _USUAL_PARTS = 32
 
 
 def stepping_seconds(run: Run) -> float:
-    settings, model = run.settings, run.model
+    spec, model = run.spec, run.model
     K1, mode_size = model.parameters["K1"], 1 + model.complex_modes
-    if settings.algorithm == "mc":
+    if spec.algorithm == "mc":
         modes = K1 + model.batched_modes
         nanoseconds = modes * (2.3 if model.complex_modes else 0.9)
     else:
         dealt = _dealt_modes(run)
         modes = K1 + dealt
-        dealing = 9 if settings.algorithm == "rbm_lazy" else 2.5
-        nanoseconds = mode_size * (1.7 * modes + dealt * dealing / settings.tau_steps)
+        dealing = 9 if spec.algorithm == "rbm_lazy" else 2.5
+        nanoseconds = mode_size * (1.7 * modes + dealt * dealing / spec.tau_steps)
     if model.is_dense:
-        nanoseconds += mode_size * modes**2 * (0.7 if settings.algorithm == "mc" else 3)
-    lanes = round_up(round_up(settings.members, run.group_size), LANES)
-    return 1e-9 * (8 + nanoseconds) * lanes * settings.timing.steps
+        nanoseconds += mode_size * modes**2 * (0.7 if spec.algorithm == "mc" else 3)
+    lanes = round_up(round_up(spec.members, run.group_size), LANES)
+    return 1e-9 * (8 + nanoseconds) * lanes * spec.timing.steps
 
 
 def simulating_seconds(run: Run) -> float:
@@ -43,11 +43,11 @@ def reducing_seconds(run: Run) -> float:
 
 
 def saved_values(run: Run) -> int:
-    return run.settings.timing.saves * run.settings.members * _saved_states(run)
+    return run.spec.timing.saves * run.spec.members * _saved_states(run)
 
 
 def layout_of(run: Run) -> Layout:
-    members, times, states = run.settings.members, run.settings.timing.saves, _saved_states(run)
+    members, times, states = run.spec.members, run.spec.timing.saves, _saved_states(run)
     b, seconds = run.group_size, stepping_seconds(run)
     # A power of two shares out evenly among the usual numbers of workers.
     parts = 2 ** int(math.log2(min(max(seconds / _SHORTEST_PART, 1), _USUAL_PARTS)))
@@ -71,18 +71,18 @@ def task_bytes(run: Run, layout: Layout) -> int:
 
 
 def _dealt_modes(run: Run) -> int:
-    is_lazy = run.settings.algorithm == "rbm_lazy"
-    return run.settings.p if is_lazy else -(-run.model.batched_modes // run.group_size)
+    is_lazy = run.spec.algorithm == "rbm_lazy"
+    return run.spec.p if is_lazy else -(-run.model.batched_modes // run.group_size)
 
 
 def _saved_states(run: Run) -> int:
     model = run.model
-    batched = model.batched_modes * (1 + model.complex_modes) * run.settings.saves_all_modes
+    batched = model.batched_modes * (1 + model.complex_modes) * run.spec.saves_all_modes
     return len(model.states) + batched
 
 
 def _member_bytes(run: Run) -> int:
-    model, algorithm = run.model, run.settings.algorithm
+    model, algorithm = run.model, run.spec.algorithm
     mode_size, own = 1 + model.complex_modes, 200 + 24 * len(model.states)
     if algorithm == "mc":
         return own + 20 * mode_size * model.batched_modes

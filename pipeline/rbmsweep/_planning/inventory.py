@@ -6,18 +6,19 @@ from functools import partial
 from typing import Any
 
 from rbmsweep._config.study import Study, Sweep
+from rbmsweep._planning.output import Output, fingerprint
+from rbmsweep._planning.runs import Run, variants_of
+from rbmsweep._provenance import now
 from rbmsweep._storage.run_store import is_whole
-from rbmsweep._sweep.output import Output, fingerprint
-from rbmsweep._sweep.provenance import now
-from rbmsweep._sweep.runs import Run, settings_of
 from rbmsweep._version import __version__
 
 
-class Survey:
+class Inventory:
     def __init__(self, output: Output, sweep: Sweep) -> None:
         self.output, self.sweep = output, sweep
+        self._fingerprinted: tuple[tuple[set[str], set[str]], str] | None = None
         directory = output.directory
-        self.names = {run.name for setting in settings_of(*sweep.studies) for run in setting}
+        self.names = {run.name for variant in variants_of(*sweep.studies) for run in variant}
         folders = {name.rpartition("/")[0] for name in self.names}
         listed = (f"{folder}/{name}" for folder in folders for name in directory.names(folder))
         present = [name for name in listed if name in self.names]
@@ -47,13 +48,15 @@ class Survey:
         return "done" if name in self.done else "failed" if name in self.failures else "missing"
 
     def counts(self, study: Study) -> Counter[str]:
-        return Counter(self.status(run) for setting in settings_of(study) for run in setting)
+        return Counter(self.status(run) for variant in variants_of(study) for run in variant)
 
     def fingerprint(self) -> str:
         """Of all that the summary depends on."""
-        return fingerprint(
-            __version__, self.sweep.studies, sorted(self.done), sorted(self.failures)
-        )
+        state = self.done, set(self.failures)
+        if self._fingerprinted is None or self._fingerprinted[0] != state:
+            made = fingerprint(__version__, self.sweep.studies, *map(sorted, state))
+            self._fingerprinted = (set(self.done), state[1]), made
+        return self._fingerprinted[1]
 
     def mark_done(self, run: Run) -> None:
         self.done.add(run.name)

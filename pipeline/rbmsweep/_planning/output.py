@@ -3,18 +3,16 @@
 import hashlib
 import json
 import os
-from dataclasses import asdict
 from typing import Any
 
-from pydantic import TypeAdapter
-
+from rbmsweep._config.manifest import from_manifest, to_manifest
 from rbmsweep._config.study import Sweep
 from rbmsweep._errors import InputError
+from rbmsweep._provenance import cause_of
 from rbmsweep._storage.bucket import open_directory
 from rbmsweep._storage.directory import WORKSHOP, stem_of
 from rbmsweep._storage.format import FORMAT_KEY, FORMAT_VERSION, check_format
 from rbmsweep._storage.summary_format import SUMMARY
-from rbmsweep._sweep.provenance import cause_of
 
 MANIFEST = "sweep.json"
 # What operating systems and Git leave in a folder that its owner thinks of as empty.
@@ -38,6 +36,9 @@ class Output:
                 "choose a new or an empty directory for the output"
             )
 
+    def has_sweep(self) -> bool:
+        return MANIFEST in self._names()
+
     def is_claimed(self) -> bool:
         return WORKSHOP in self._names()
 
@@ -57,19 +58,19 @@ class Output:
         return attributes
 
     def write_sweep(self, sweep: Sweep) -> None:
-        manifest = {FORMAT_KEY: FORMAT_VERSION, **asdict(sweep)}
+        manifest = {FORMAT_KEY: FORMAT_VERSION, **to_manifest(sweep)}
         if self._read_json(MANIFEST) != json.loads(json.dumps(manifest)):
             self._write_json(MANIFEST, manifest)
 
     def read_sweep(self) -> Sweep:
         root = self.directory.root
-        if MANIFEST not in self._names():
+        if not self.has_sweep():
             raise InputError(f"{root} holds no sweep: it has no {MANIFEST}")
         manifest = self._read_json(MANIFEST)
         if FORMAT_KEY in manifest:
             check_format(manifest, root)
         try:
-            return TypeAdapter(Sweep).validate_python(manifest)
+            return from_manifest(manifest)
         except ValueError:
             raise InputError(
                 f"{root}/{MANIFEST} is damaged: `rbmsweep run` writes it again, and keeps the runs"

@@ -9,14 +9,14 @@ import psutil
 
 from rbmsweep._config.resolve import Models
 from rbmsweep._config.study import Study
+from rbmsweep._ensembles.ensemble import DivergenceError, Ensemble
 from rbmsweep._errors import InputError
-from rbmsweep._simulation.ensemble import DivergenceError, Ensemble
-from rbmsweep._simulation.scheme import discretise
+from rbmsweep._kernels.scheme import discretise
+from rbmsweep._planning import cost
+from rbmsweep._planning.coordinates import coordinates_of
+from rbmsweep._planning.inventory import Inventory
+from rbmsweep._planning.runs import Run, Variant, variants_of
 from rbmsweep._storage.summary_format import VARIABLES
-from rbmsweep._sweep import cost
-from rbmsweep._sweep.coordinates import coordinates_of
-from rbmsweep._sweep.runs import Run, Setting, settings_of
-from rbmsweep._sweep.survey import Survey
 
 PROCESS_BYTES = 250e6  # Python with Dask, numba and matplotlib
 _RUN_FILES, _FILE_BYTES = 6, 4096
@@ -35,13 +35,17 @@ class Plan:
     disk_bytes: float = 0.0
     files: int = 0
 
+    @property
+    def seconds(self) -> float:
+        return sum(self.stepping.values()) + self.other_seconds
 
-def make_plan(survey: Survey, figures: int, needs_summary: bool) -> Plan:
-    plan, seen = Plan(0, defaultdict(float)), set(survey.done)
+
+def make_plan(inventory: Inventory, figures: int, needs_summary: bool) -> Plan:
+    plan, seen = Plan(0, defaultdict(float)), set(inventory.done)
     if not needs_summary:
         return plan
-    for study in survey.sweep.studies:
-        for run in (run for setting in settings_of(study) for run in setting):
+    for study in inventory.sweep.studies:
+        for run in (run for variant in variants_of(study) for run in variant):
             layout = cost.layout_of(run)
             plan.worker_bytes = max(plan.worker_bytes, PROCESS_BYTES + cost.task_bytes(run, layout))
             plan.other_seconds += cost.reducing_seconds(run)
@@ -50,7 +54,7 @@ def make_plan(survey: Survey, figures: int, needs_summary: bool) -> Plan:
             seen.add(run.name)
             chunks, stepping = layout.parts * layout.time_chunks, cost.stepping_seconds(run)
             plan.runs += 1
-            plan.stepping[study.label, run.settings.algorithm] += stepping
+            plan.stepping[study.label, run.spec.algorithm] += stepping
             plan.other_seconds += cost.simulating_seconds(run) - stepping
             plan.files += _RUN_FILES + chunks
             plan.disk_bytes += chunks * layout.chunk_bytes + _RUN_FILES * _FILE_BYTES / 2
@@ -61,8 +65,8 @@ def make_plan(survey: Survey, figures: int, needs_summary: bool) -> Plan:
     return plan
 
 
-def check_room(plan: Plan, survey: Survey, local_workers: int) -> None:
-    directory = survey.output.directory
+def check_room(plan: Plan, inventory: Inventory, local_workers: int) -> None:
+    directory = inventory.output.directory
     if plan.disk_bytes > (free := directory.free_bytes()):
         raise InputError(
             f"the sweep needs {size_text(plan.disk_bytes)} of disk, but {directory.root} has "
@@ -76,20 +80,20 @@ def check_room(plan: Plan, survey: Survey, local_workers: int) -> None:
         )
 
 
-def timed_stepping(plan: Plan, survey: Survey, models: Models) -> float:
+def timed_stepping(plan: Plan, inventory: Inventory, models: Models) -> float:
     """The formula's seconds, corrected by timing a few members of each model on this machine."""
     seconds = 0.0
-    for study in survey.sweep.studies:
-        costliest: dict[str, tuple[float, Setting, Run]] = {}
+    for study in inventory.sweep.studies:
+        costliest: dict[str, tuple[float, Variant, Run]] = {}
         one_seed = replace(study, axes=replace(study.axes, seed=study.axes.seed[:1]))
-        for setting in settings_of(one_seed):
-            for run in setting:
-                algorithm, own = run.settings.algorithm, cost.stepping_seconds(run)
+        for variant in variants_of(one_seed):
+            for run in variant:
+                algorithm, own = run.spec.algorithm, cost.stepping_seconds(run)
                 if own > costliest.get(algorithm, (0.0,))[0]:
-                    costliest[algorithm] = own, setting, run
-        for algorithm, (_, setting, run) in costliest.items():
+                    costliest[algorithm] = own, variant, run
+        for algorithm, (_, variant, run) in costliest.items():
             if predicted := plan.stepping.get((study.label, algorithm)):
-                seconds += predicted * _correction(setting, run, models)
+                seconds += predicted * _correction(variant, run, models)
     return seconds
 
 
@@ -98,14 +102,14 @@ def size_text(size: float) -> str:
     return f"{size / 1000**power:.3g} {' kMGTP'[power].strip()}B"
 
 
-def _correction(setting: Setting, run: Run, models: Models) -> float:
-    study = setting.study
+def _correction(variant: Variant, run: Run, models: Models) -> float:
+    study = variant.study
     members = min(cost.layout_of(run).chunk_members, 256)
-    probe = replace(run, settings=replace(run.settings, members=members))
+    probe = replace(run, spec=replace(run.spec, members=members))
     a_step = cost.stepping_seconds(probe) / study.timing.steps
     steps = min(math.ceil(_PROBE_SECONDS / a_step), study.timing.steps)
-    scheme = discretise(models[study.label][setting.index], study.timing.dt)
-    ensemble = Ensemble(scheme, run.model.name, probe.settings, range(members))
+    scheme = discretise(models[study.label][variant.index], study.timing.dt)
+    ensemble = Ensemble(scheme, run.model.name, probe.spec, range(members))
     set_up = ensemble.cpu_seconds
     try:
         ensemble.advance(np.array([steps]))

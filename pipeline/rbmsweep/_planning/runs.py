@@ -12,63 +12,63 @@ from dataclasses import dataclass
 from typing import Any
 
 from rbmsweep._config.study import Study, why_left_out
+from rbmsweep._ensembles.algorithms import group_size
+from rbmsweep._ensembles.spec import RunSpec, Timing
+from rbmsweep._equations.facts import ModelFacts
 from rbmsweep._models.base import mode_names
-from rbmsweep._simulation.algorithms import group_size
-from rbmsweep._simulation.equations import ModelFacts
-from rbmsweep._simulation.settings import RunSettings, Timing
 
 
 @dataclass(frozen=True)
 class Run:
     name: str
     model: ModelFacts
-    settings: RunSettings
+    spec: RunSpec
 
     @property
     def group_size(self) -> int:
-        return group_size(self.settings.algorithm, self.model.batched_modes, self.settings.p)
+        return group_size(self.spec.algorithm, self.model.batched_modes, self.spec.p)
 
     @property
     def states(self) -> tuple[str, ...]:
         model = self.model
-        if not self.settings.saves_all_modes:
+        if not self.spec.saves_all_modes:
             return model.states
         modes = mode_names(model.parameters["K"], model.complex_modes)
         return (*model.states[: model.mean_size], *modes)
 
     def labels(self) -> dict[str, Any]:
-        settings, timing = self.settings, self.settings.timing
+        spec, timing = self.spec, self.spec.timing
         return {
             "model": self.model.name,
             "parameters": self.model.parameters,
-            "algorithm": settings.algorithm,
-            "p": settings.p,
-            "N1": settings.members,
-            "tau": timing.time(settings.tau_steps),
-            "seed": settings.seed,
+            "algorithm": spec.algorithm,
+            "p": spec.p,
+            "N1": spec.members,
+            "tau": timing.time(spec.tau_steps),
+            "seed": spec.seed,
             "T": timing.time(timing.steps),
             "dt": timing.dt,
             "save_every": timing.time(timing.save_steps),
         }
 
 
-class Setting:
+class Variant:
     """One model with one set of parameters, and its runs."""
 
     def __init__(self, study: Study, index: int) -> None:
-        self.study, self.index, self.model = study, index, study.settings[index]
+        self.study, self.index, self.model = study, index, study.models[index]
         model = self.model
         facts = model.digest, model.parameters, model.states, model.complex_modes
         self._identity = json.dumps([study.scheme_version, *facts], sort_keys=True)
-        self.reference = self._run(RunSettings("mc", study.N, "reference", study.timing))
+        self.reference = self._run(RunSpec("mc", study.N, "reference", study.timing))
         self.spectrum: Run | None = None
         if study.spectrum:
             timing = Timing(study.timing.dt, study.timing.steps, save_steps=1)
-            settings = RunSettings("mc", study.spectrum, "spectrum", timing, saves_all_modes=True)
-            self.spectrum = self._run(settings)
+            spec = RunSpec("mc", study.spectrum, "spectrum", timing, saves_all_modes=True)
+            self.spectrum = self._run(spec)
 
     def mc(self, N1: int, seed: int) -> Run:
-        return self._run(RunSettings("mc", N1, seed, self.study.timing))
+        return self._run(RunSpec("mc", N1, seed, self.study.timing))
 
     def at(self, algorithm: str, p: int, N1: int, tau: float, seed: int) -> Run | None:
         """None for a combination that is left out."""
@@ -77,7 +77,7 @@ class Setting:
         if why_left_out(self.model, algorithm, p):
             return None
         timing = self.study.timing
-        return self._run(RunSettings(algorithm, N1, seed, timing, p, round(tau / timing.dt)))
+        return self._run(RunSpec(algorithm, N1, seed, timing, p, round(tau / timing.dt)))
 
     def grid(self) -> Iterator[Run]:
         """The large runs first, so that the workers finish together, and mc before its partners."""
@@ -94,8 +94,8 @@ class Setting:
             yield self.spectrum
         yield from self.grid()
 
-    def _run(self, settings: RunSettings) -> Run:
-        s, timing = settings, settings.timing
+    def _run(self, spec: RunSpec) -> Run:
+        s, timing = spec, spec.timing
         steps = timing.dt, timing.steps, timing.save_steps, s.tau_steps
         identity = self._identity + json.dumps([s.algorithm, s.p, s.members, s.seed, *steps])
         digest = hashlib.sha256(identity.encode()).hexdigest()[:16]
@@ -105,10 +105,10 @@ class Setting:
             title = f"mc-n{s.members}-seed{s.seed}"
         else:
             title = f"{s.algorithm}-p{s.p}-n{s.members}-tau{timing.time(s.tau_steps)}-seed{s.seed}"
-        return Run(f"runs/{self.model.name}/{title}-{digest}.zarr", self.model, settings)
+        return Run(f"runs/{self.model.name}/{title}-{digest}.zarr", self.model, spec)
 
 
-def settings_of(*studies: Study) -> Iterator[Setting]:
+def variants_of(*studies: Study) -> Iterator[Variant]:
     for study in studies:
-        for index in range(len(study.settings)):
-            yield Setting(study, index)
+        for index in range(len(study.models)):
+            yield Variant(study, index)

@@ -1,1 +1,1 @@
-"""Layer 6: figures, tables and the report, from the summary alone."""
+"""What does it look like? Figures, tables and the report, from the summary alone."""

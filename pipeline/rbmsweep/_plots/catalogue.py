@@ -78,7 +78,7 @@ def _pages(figure: FigurePlan) -> Iterator[FigurePlan]:
 
 
 def _densities(study: Study) -> Iterator[FigurePlan]:
-    label, axes, states = study.label, study.axes, study.settings[-1].states
+    label, axes, states = study.label, study.axes, study.models[-1].states
     times = study.timing.times()[list(study.measures.snapshots[:_MOST_SNAPSHOTS])]
     views = [*({"snapshot": float(time)} for time in times), {}]
     rows = [

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from rbmsweep._simulation.ensemble import instability_text
+from rbmsweep._ensembles.ensemble import instability_text
 from rbmsweep._storage.summary_format import POINT
 
 
@@ -19,6 +19,10 @@ class Table:
     rows: list[list[str]]
     rows_left_off: int
     remarks: list[str]
+
+    def first(self, count: int) -> "Table":
+        left_off = self.rows_left_off + len(self.rows[count:])
+        return Table(self.title, self.columns, self.rows[:count], left_off, self.remarks[:count])
 
 
 def table_of(label: str, summary: xr.Dataset, tolerance: float | None, most_rows: int) -> Table:

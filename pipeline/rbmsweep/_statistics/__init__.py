@@ -1,4 +1,4 @@
-"""Layer 3: statistics, as sums that can be added up piece by piece, and functions of those."""
+"""What do samples say? Sums that add up piece by piece, and functions of those."""
 
 from typing import TypeAlias
 

@@ -1,1 +1,1 @@
-"""Layer 3: bytes on a disk or in an object store, written so that a crash cannot mislead."""
+"""How are results kept whole? On a disk or in an object store, whatever crashes."""

@@ -28,7 +28,7 @@ COORDINATES = {
     "step_time": "time",
 }
 
-SETTING: tuple[str, ...] = ()
+VARIANT: tuple[str, ...] = ()
 POINT = ("algorithm", "p", "N1", "tau")
 RUN = (*POINT, "seed")
 
@@ -90,27 +90,27 @@ VARIABLES = {
     "seeds_done": Variable(POINT, (), "number of seeds whose run is done", np.int64),
     "seeds_paired": Variable(POINT, (), "number of seeds that the bias counts", np.int64),
     "trajectory": Variable(POINT, ("time", "state"), "first member of the first seed", np.float32),
-    "mean_batch_size": Variable(SETTING, ("algorithm", "p"), "batched modes that a member feels"),
+    "mean_batch_size": Variable(VARIANT, ("algorithm", "p"), "batched modes that a member feels"),
     "slope_p": Variable(
-        SETTING, ("algorithm", "N1", "tau", "state", "fit"), "power law of |window_bias| in p"
+        VARIANT, ("algorithm", "N1", "tau", "state", "fit"), "power law of |window_bias| in p"
     ),
     "slope_tau": Variable(
-        SETTING, ("algorithm", "p", "N1", "state", "fit"), "power law of |window_bias| in tau"
+        VARIANT, ("algorithm", "p", "N1", "state", "fit"), "power law of |window_bias| in tau"
     ),
-    "exact_bias": Variable(SETTING, ("p", "tau"), "closed form of rbm's bias at equilibrium"),
+    "exact_bias": Variable(VARIANT, ("p", "tau"), "closed form of rbm's bias at equilibrium"),
     **{
         f"reference_{name}": variable._replace(
-            outer=SETTING, long_name=f"reference: {variable.long_name}"
+            outer=VARIANT, long_name=f"reference: {variable.long_name}"
         )
         for name, variable in _OF_AN_ENSEMBLE.items()
     },
-    "reference_status": Variable(SETTING, (), "reference: done, failed or missing", str),
-    **_of_snapshots("bin_edges", SETTING, ("state", "edge"), "edges of the bins"),
-    **_of_snapshots("bin_centers", SETTING, ("state", "bin"), "centres of the bins"),
-    "mode_energy": Variable(SETTING, ("mode",), "mean of |v_k|² over the window"),
-    "decorrelation_time": Variable(SETTING, ("mode",), "decorrelation time of v_k in the window"),
-    "leading_energy": Variable(SETTING, ("step_time",), "Σ|v_k|² over k ≤ K1, in one member"),
-    "remaining_energy": Variable(SETTING, ("step_time",), "Σ|v_k|² over k > K1, in one member"),
+    "reference_status": Variable(VARIANT, (), "reference: done, failed or missing", str),
+    **_of_snapshots("bin_edges", VARIANT, ("state", "edge"), "edges of the bins"),
+    **_of_snapshots("bin_centers", VARIANT, ("state", "bin"), "centres of the bins"),
+    "mode_energy": Variable(VARIANT, ("mode",), "mean of |v_k|² over the window"),
+    "decorrelation_time": Variable(VARIANT, ("mode",), "decorrelation time of v_k in the window"),
+    "leading_energy": Variable(VARIANT, ("step_time",), "Σ|v_k|² over k ≤ K1, in one member"),
+    "remaining_energy": Variable(VARIANT, ("step_time",), "Σ|v_k|² over k > K1, in one member"),
 }
 
 # A varied parameter becomes a dimension, and a keyword of `Results.samples` and `Results.plot`.

@@ -13,20 +13,20 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from rbmsweep._config.study import Measures
+from rbmsweep._planning.runs import Run
 from rbmsweep._statistics import Floats
 from rbmsweep._statistics.distributions import Histograms, Scale
 from rbmsweep._statistics.moments import PowerSums
 from rbmsweep._statistics.wasserstein import QuantileFunction
 from rbmsweep._storage.run_store import StoredRun
-from rbmsweep._sweep.runs import Run
-from rbmsweep._sweep.tallies import Distributions, PairedSquares, blocks
-from rbmsweep._sweep.workplace import Workplace
+from rbmsweep._tasks.accumulators import Distributions, PairedSquares, blocks
+from rbmsweep._tasks.context import WorkerContext
 
 Record: TypeAlias = dict[str, Any]
 
 
 @dataclass(frozen=True)
-class Yardstick:
+class ReferenceStatistics:
     """What runs are measured against. It stays on the workers."""
 
     record: Record
@@ -34,8 +34,10 @@ class Yardstick:
     quantiles: list[list[QuantileFunction]]  # of each view and state
 
 
-def measure_reference(place: Workplace, run: Run, measures: Measures, *_: Any) -> Yardstick | None:
-    stored = open_run(place, run)
+def measure_reference(
+    context: WorkerContext, run: Run, measures: Measures, *_: Any
+) -> ReferenceStatistics | None:
+    stored = open_run(context, run)
     if stored is None:
         return None
     layout, views = stored.layout, measures.views
@@ -62,32 +64,32 @@ def measure_reference(place: Workplace, run: Run, measures: Measures, *_: Any) -
     record |= _by_view("bin_edges", edges)
     record |= _by_view("bin_centers", [(each[:, 1:] + each[:, :-1]) / 2 for each in edges])
     quantiles = [list(map(QuantileFunction, samples)) for samples in distributions.samples]
-    return Yardstick(record, scales, quantiles)
+    return ReferenceStatistics(record, scales, quantiles)
 
 
-def reference_record(yardstick: Yardstick | None) -> list[bytes | None]:
-    return [pack(yardstick.record) if yardstick else None]
+def reference_record(reference: ReferenceStatistics | None) -> list[bytes | None]:
+    return [pack(reference.record) if reference else None]
 
 
 def reduce_runs(
-    place: Workplace,
+    context: WorkerContext,
     runs: Sequence[tuple[Run, Run]],
     measures: Measures,
-    yardstick: Yardstick | None,
+    reference: ReferenceStatistics | None,
     *_: Any,
 ) -> list[bytes | None]:
     """`runs` has each run with the mc run of its seed and size."""
     records = []
     for run, mc in runs:
-        stored = open_run(place, run)
-        partner = open_run(place, mc) if mc.name != run.name else None
-        records.append(pack(_reduce(stored, partner, run, measures, yardstick)) if stored else None)
+        stored = open_run(context, run)
+        partner = open_run(context, mc) if mc.name != run.name else None
+        records.append(pack(_reduce(stored, partner, run, measures, reference)) if stored else None)
     return records
 
 
-def open_run(place: Workplace, run: Run) -> StoredRun | None:
+def open_run(context: WorkerContext, run: Run) -> StoredRun | None:
     try:
-        return None if run.name in place.unreadable else StoredRun(place.enter(), run.name)
+        return None if run.name in context.unreadable else StoredRun(context.enter(), run.name)
     except FileNotFoundError:
         return None
 
@@ -106,11 +108,11 @@ def _reduce(
     mc: StoredRun | None,
     run: Run,
     measures: Measures,
-    yardstick: Yardstick | None,
+    reference: ReferenceStatistics | None,
 ) -> Record:
     layout = stored.layout
     sums = PowerSums(layout.times, layout.states)
-    distributions = Distributions(layout, measures, yardstick.scales) if yardstick else None
+    distributions = Distributions(layout, measures, reference.scales) if reference else None
     paired = PairedSquares(mc, run.group_size, measures.window_times) if mc else None
     trajectory = np.empty((layout.times, layout.states), np.float32)
     for block in blocks(stored):
@@ -126,13 +128,13 @@ def _reduce(
     record |= {name: stored.attributes[name] for name in ("cpu_seconds", "highest_unstable_mode")}
     if paired:
         record["paired"] = paired.sums()
-    if yardstick and distributions:
-        E2 = np.abs(record["moments"][1] - yardstick.record["reference_moments"][1])
+    if reference and distributions:
+        E2 = np.abs(record["moments"][1] - reference.record["reference_moments"][1])
         record |= {"E2": E2, "window_E2": E2[_slice(measures.window_times)].mean(axis=0)}
         record |= _densities(distributions.histograms)
         distances = [
-            np.array([reference.distance(own) for reference, own in zip(*view, strict=True)])
-            for view in zip(yardstick.quantiles, distributions.samples, strict=True)
+            np.array([other.distance(own) for other, own in zip(*view, strict=True)])
+            for view in zip(reference.quantiles, distributions.samples, strict=True)
         ]
         record |= _by_view("wasserstein", distances)
     return record

@@ -4,33 +4,35 @@ import socket
 from collections.abc import Sequence
 from typing import Any, TypeAlias
 
-from rbmsweep._simulation.ensemble import DivergenceError, Ensemble
-from rbmsweep._simulation.scheme import SCHEME_VERSION, Scheme
+from rbmsweep._ensembles.ensemble import DivergenceError, Ensemble
+from rbmsweep._kernels.scheme import SCHEME_VERSION, Scheme
+from rbmsweep._planning.cost import layout_of
+from rbmsweep._planning.runs import Run
+from rbmsweep._provenance import cause_of, now, versions
 from rbmsweep._storage.directory import Directory, is_disk_full
 from rbmsweep._storage.format import FORMAT_KEY, FORMAT_VERSION
 from rbmsweep._storage.run_store import RunDraft, is_whole
-from rbmsweep._sweep.cost import layout_of
-from rbmsweep._sweep.provenance import cause_of, now, versions
-from rbmsweep._sweep.runs import Run
-from rbmsweep._sweep.workplace import Workplace
+from rbmsweep._tasks.context import WorkerContext
 
 # Of a part. It has a "cause" if the part failed, and is empty if the run was already whole.
 Receipt: TypeAlias = dict[str, Any]
 Failure: TypeAlias = dict[str, Any]
 
 
-def simulate_runs(place: Workplace, runs: Sequence[Run], scheme: Scheme) -> list[Failure | None]:
+def simulate_runs(
+    context: WorkerContext, runs: Sequence[Run], scheme: Scheme
+) -> list[Failure | None]:
     """For runs of one part each."""
-    directory = place.enter()
+    directory = context.enter()
     return [_commit(directory, run, [_simulate(directory, run, 0, scheme)]) for run in runs]
 
 
-def simulate_part(place: Workplace, run: Run, part: int, scheme: Scheme) -> Receipt:
-    return _simulate(place.enter(), run, part, scheme)
+def simulate_part(context: WorkerContext, run: Run, part: int, scheme: Scheme) -> Receipt:
+    return _simulate(context.enter(), run, part, scheme)
 
 
-def commit_parts(place: Workplace, run: Run, *receipts: Receipt) -> list[Failure | None]:
-    directory = place.enter()
+def commit_parts(context: WorkerContext, run: Run, *receipts: Receipt) -> list[Failure | None]:
+    directory = context.enter()
     return [None if is_whole(directory, run.name) else _commit(directory, run, receipts)]
 
 
@@ -64,8 +66,8 @@ def _simulate(directory: Directory, run: Run, part: int, scheme: Scheme) -> Rece
             return {}
         if layout.parts > 1 and (earlier := draft.receipt(part)):
             return earlier
-        ensemble = Ensemble(scheme, run.model.name, run.settings, layout.members_of(part))
-        steps = run.settings.timing.saved_steps()
+        ensemble = Ensemble(scheme, run.model.name, run.spec, layout.members_of(part))
+        steps = run.spec.timing.saved_steps()
         for chunk in range(layout.time_chunks):
             times = layout.times_of(chunk)
             draft.write_chunk(chunk, part, ensemble.advance(steps[times.start : times.stop]))
@@ -88,7 +90,7 @@ def _commit(directory: Directory, run: Run, receipts: Sequence[Receipt]) -> Fail
         return failed[0]
     try:
         if all(receipts):
-            draft.commit(run.settings.timing.times(), run.states, attributes_of(run, receipts))
+            draft.commit(run.spec.timing.times(), run.states, attributes_of(run, receipts))
     except Exception as error:
         return _failure(error)
     return None

@@ -4,17 +4,17 @@ from typing import Any
 
 import numpy as np
 
+from rbmsweep._planning.runs import Run
 from rbmsweep._statistics.decorrelation import decorrelation_time
-from rbmsweep._sweep.reducing import open_run, pack
-from rbmsweep._sweep.runs import Run
-from rbmsweep._sweep.workplace import Workplace
+from rbmsweep._tasks.context import WorkerContext
+from rbmsweep._tasks.reduce import open_run, pack
 
 _BAND_VALUES = 2**24
 
 
-def reduce_spectrum(place: Workplace, run: Run, window: range, *_: Any) -> list[bytes | None]:
+def reduce_spectrum(context: WorkerContext, run: Run, window: range, *_: Any) -> list[bytes | None]:
     """`window` counts steps."""
-    stored = open_run(place, run)
+    stored = open_run(context, run)
     if stored is None:
         return [None]
     model, layout = run.model, stored.layout
@@ -36,7 +36,7 @@ def reduce_spectrum(place: Workplace, run: Run, window: range, *_: Any) -> list[
             if model.complex_modes:
                 series.imag = band[:, index * mode_size + 1].T
             energy[mode] = np.mean(series.real**2 + series.imag**2, dtype=np.float64)
-            memory[mode] = decorrelation_time(series, run.settings.timing.dt)
+            memory[mode] = decorrelation_time(series, run.spec.timing.dt)
 
     leading, remaining = [], []
     for times in map(layout.times_of, range(layout.time_chunks)):

@@ -1,0 +1,1 @@
+"""Where does the work run? This knows Dask, and nothing of models."""

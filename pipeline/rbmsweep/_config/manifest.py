@@ -1,0 +1,25 @@
+"""A checked sweep as JSON. Its keys are part of the stored format."""
+
+from dataclasses import asdict
+from typing import Any
+
+from pydantic import TypeAdapter
+
+from rbmsweep._config.study import Sweep
+
+
+def to_manifest(sweep: Sweep) -> dict[str, Any]:
+    return _with_study_key(asdict(sweep), "models", "settings")
+
+
+def from_manifest(manifest: dict[str, Any]) -> Sweep:
+    """Raises ValueError if it is damaged."""
+    try:
+        return TypeAdapter(Sweep).validate_python(_with_study_key(manifest, "settings", "models"))
+    except (KeyError, TypeError, AttributeError) as error:
+        raise ValueError("this is not a sweep") from error
+
+
+def _with_study_key(sweep: dict[str, Any], old: str, new: str) -> dict[str, Any]:
+    studies = [{new if k == old else k: v for k, v in each.items()} for each in sweep["studies"]]
+    return sweep | {"studies": studies}

@@ -1,0 +1,1 @@
+"""Which modes meet which member, from which start, and with which noise?"""

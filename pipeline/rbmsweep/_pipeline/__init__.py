@@ -1,0 +1,1 @@
+"""In what order is the work done? Start with `sweep.py`."""

@@ -1,0 +1,1 @@
+"""What does a worker do? It simulates runs, and reduces them."""
