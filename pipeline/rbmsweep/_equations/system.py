@@ -1,0 +1,34 @@
+"""A model together with what a config adds to it: a start, and sums over modes to save."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rbmsweep._equations.symbols import Symbol
+from rbmsweep._models.base import Model, Modes, Value
+
+
+@dataclass(frozen=True, eq=False)
+class Start:
+    """States by name, such as `u` or `v7_re`. The others keep the model's own start."""
+
+    gaussians: Mapping[str, tuple[float, float]] = field(default_factory=dict)  # mean and std
+    states: tuple[str, ...] = ()  # the columns of `ensemble`
+    ensemble: NDArray[np.float64] = field(default_factory=lambda: np.zeros((0, 0)))
+
+
+@dataclass(frozen=True)
+class Total:
+    """Σ_k term(k, v, u, t), which is real, and is stored beside the states under `label`."""
+
+    label: str
+    term: Callable[[Modes, Symbol, list[Symbol], Symbol], Value]
+
+
+@dataclass(frozen=True, eq=False)
+class System:
+    model: Model
+    start: Start = field(default_factory=Start)
+    totals: tuple[Total, ...] = ()
