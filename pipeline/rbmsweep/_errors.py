@@ -13,6 +13,17 @@ class StoppedError(RuntimeError):
     """A sweep cannot go on, as when the disk is full. Its finished runs are kept."""
 
 
+class DivergenceError(ArithmeticError):
+    """A state of a run became infinite or NaN. `time` is the first saved time that shows it."""
+
+    def __init__(self, time: float) -> None:
+        super().__init__(time)
+        self.time = time
+
+    def __str__(self) -> str:
+        return f"diverged by t = {self.time:g}: a state is infinite or NaN; try a smaller dt"
+
+
 def suggest(word: str, allowed: Iterable[str]) -> str:
     """The end of a message about an unknown name: the nearest one, and all that are allowed."""
     by_lower_case = {name.lower(): name for name in allowed}

@@ -8,6 +8,7 @@ from rbmsweep._ensembles.algorithms import batching, group_size
 from rbmsweep._ensembles.seating import groups_in_unit, seat
 from rbmsweep._ensembles.spec import RunSpec
 from rbmsweep._ensembles.streams import starting_states
+from rbmsweep._errors import DivergenceError
 from rbmsweep._kernels.arguments import (
     BLOCK,
     LANES,
@@ -32,17 +33,6 @@ from rbmsweep._kernels.arguments import (
 from rbmsweep._kernels.scheme import Scheme
 
 _BUFFERED_VALUES = 2**20
-
-
-class DivergenceError(ArithmeticError):
-    """A state became infinite or NaN, by the time `time`."""
-
-    def __init__(self, time: float) -> None:
-        super().__init__(time)
-        self.time = time
-
-    def __str__(self) -> str:
-        return f"diverged by t = {self.time:g}: a state is infinite or NaN; try a smaller dt"
 
 
 def instability_text(model: str, highest: int) -> str:

@@ -9,8 +9,8 @@ import psutil
 
 from rbmsweep._config.resolve import Models
 from rbmsweep._config.study import Study
-from rbmsweep._ensembles.ensemble import DivergenceError, Ensemble
-from rbmsweep._errors import InputError
+from rbmsweep._ensembles.ensemble import Ensemble
+from rbmsweep._errors import DivergenceError, InputError
 from rbmsweep._kernels.scheme import discretise
 from rbmsweep._planning import cost
 from rbmsweep._planning.coordinates import coordinates_of

@@ -4,7 +4,8 @@ import socket
 from collections.abc import Sequence
 from typing import Any, TypeAlias
 
-from rbmsweep._ensembles.ensemble import DivergenceError, Ensemble
+from rbmsweep._ensembles.ensemble import Ensemble
+from rbmsweep._errors import DivergenceError
 from rbmsweep._kernels.scheme import SCHEME_VERSION, Scheme
 from rbmsweep._planning.cost import layout_of
 from rbmsweep._planning.runs import Run
