@@ -10,11 +10,12 @@ if TYPE_CHECKING:
     from rbmsweep._api.run import run
     from rbmsweep._api.single_run import simulate
     from rbmsweep._config.config import Config
-    from rbmsweep._errors import InputError
+    from rbmsweep._errors import DivergenceError, InputError
     from rbmsweep._models.base import Model
 
 __all__ = [
     "Config",
+    "DivergenceError",
     "InputError",
     "Model",
     "Results",
@@ -27,6 +28,7 @@ __all__ = [
 # Imported on first use, so that `--help` and workers do not wait for what they never need.
 _MODULES = {
     "Config": "_config.config",
+    "DivergenceError": "_errors",
     "InputError": "_errors",
     "Model": "_models.base",
     "Results": "_api.results",

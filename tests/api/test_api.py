@@ -19,7 +19,8 @@ def results(tmp_path_factory, client):
 
 
 def test_the_public_names():
-    names = ["Config", "InputError", "Model", "Results", "open_results", "run", "simulate"]
+    names = ["Config", "DivergenceError", "InputError", "Model", "Results"]
+    names += ["open_results", "run", "simulate"]
     assert [name for name in dir(rbmsweep) if not name.startswith("_")] == names
     assert all(getattr(rbmsweep, name).__doc__ for name in names)
 

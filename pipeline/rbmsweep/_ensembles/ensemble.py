@@ -1,9 +1,8 @@
 """Some members of a run, set up for the kernel and stepped through time."""
 
-import time
-
 import numpy as np
 
+from rbmsweep._clock import cpu_time
 from rbmsweep._ensembles.algorithms import batching, group_size
 from rbmsweep._ensembles.seating import groups_in_unit, seat
 from rbmsweep._ensembles.spec import RunSpec
@@ -56,10 +55,10 @@ class Ensemble:
         self._design = Design(scheme.programs, family_of(spec.algorithm))
         self._kernel, self._draw = stepping_kernel(self._design), drawing_kernel()
         self._scheme, self._timing = scheme, spec.timing
-        started = time.thread_time()
+        started = cpu_time()
         self._set_up(name, spec, members)
         self._start()
-        self.cpu_seconds = time.thread_time() - started
+        self.cpu_seconds = cpu_time() - started
 
     @property
     def highest_unstable_mode(self) -> int:
@@ -84,9 +83,9 @@ class Ensemble:
         args.saving.saved = np.empty(
             (args.saving.saves, args.members.tiles, args.saving.saved_rows, LANES), np.float32
         )
-        started = time.thread_time()
+        started = cpu_time()
         self._kernel(pack(args))
-        self.cpu_seconds += time.thread_time() - started
+        self.cpu_seconds += cpu_time() - started
         args.saving.first_step = int(save_steps[-1])
 
         by_lane = args.saving.saved.swapaxes(2, 3).reshape(

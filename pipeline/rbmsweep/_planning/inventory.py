@@ -9,6 +9,7 @@ from rbmsweep._config.study import Study, Sweep
 from rbmsweep._planning.output import Output, fingerprint
 from rbmsweep._planning.runs import Run, variants_of
 from rbmsweep._provenance import now
+from rbmsweep._storage.format import FORMAT_VERSION
 from rbmsweep._storage.run_store import is_whole
 from rbmsweep._version import __version__
 
@@ -54,7 +55,7 @@ class Inventory:
         """Of all that the summary depends on."""
         state = self.done, set(self.failures)
         if self._fingerprinted is None or self._fingerprinted[0] != state:
-            made = fingerprint(__version__, self.sweep.studies, *map(sorted, state))
+            made = fingerprint(__version__, FORMAT_VERSION, self.sweep.studies, *map(sorted, state))
             self._fingerprinted = (set(self.done), state[1]), made
         return self._fingerprinted[1]
 

@@ -6,7 +6,7 @@ from typing import Any
 from rbmsweep._errors import InputError
 
 FORMAT_KEY = "rbmsweep_format"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 def check_format(attributes: Mapping[str, Any], where: str) -> None:
