@@ -1,8 +1,26 @@
 """The errors that users are meant to read, and help for wording them."""
 
 import difflib
+import functools
+import os
+import re
+import sysconfig
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Mapping
+from types import TracebackType
+from typing import TYPE_CHECKING, Any, ParamSpec, TypeVar
+
+if TYPE_CHECKING:
+    from pydantic import ValidationError
+
+P = ParamSpec("P")
+T = TypeVar("T")
+
+_LIBRARIES = (
+    os.path.join(os.path.dirname(__file__), ""),
+    os.path.join(sysconfig.get_path("stdlib"), ""),
+    "<frozen",
+)
 
 
 class InputError(ValueError):
@@ -24,12 +42,79 @@ class DivergenceError(ArithmeticError):
         return f"diverged by t = {self.time:g}: a state is infinite or NaN; try a smaller dt"
 
 
-def suggest(word: str, allowed: Iterable[str]) -> str:
+def with_short_tracebacks(function: Callable[P, T]) -> Callable[P, T]:
+    """For a public function: the errors above show the user's own frames, and none of ours.
+
+    This is one more frame, so a warning from the function needs `stacklevel=3`.
+    """
+
+    @functools.wraps(function)
+    def public(*arguments: P.args, **options: P.kwargs) -> T:
+        __tracebackhide__ = True  # for IPython and pytest
+        try:
+            return function(*arguments, **options)
+        except (InputError, StoppedError, DivergenceError) as error:
+            _shorten(error)
+            raise
+
+    return public
+
+
+def _shorten(error: BaseException | None) -> None:
+    seen = []
+    while error is not None and error not in seen:
+        seen.append(error)
+        error.__traceback__ = _users_frames(error.__traceback__)
+        error.__suppress_context__ = True
+        error = error.__cause__
+
+
+def _users_frames(trace: TracebackType | None) -> TracebackType | None:
+    entries, kept = [], None
+    while trace is not None:
+        entries.append(trace)
+        trace = trace.tb_next
+    for entry in reversed(entries):
+        if not is_library(entry.tb_frame.f_code.co_filename):
+            kept = TracebackType(kept, entry.tb_frame, entry.tb_lasti, entry.tb_lineno)
+    return kept
+
+
+def is_library(file: str) -> bool:
+    """Whether the code in this file is Python's, an installed package's, or ours."""
+    return file.startswith(_LIBRARIES) or bool(re.search(r"[/\\](site|dist)-packages\b", file))
+
+
+def explain(error: "ValidationError", where: str, allowed: Iterable[str] = ()) -> InputError:
+    """pydantic's first complaint, in our words."""
+    first = error.errors()[0]
+    key = where + "".join(f"[{x}]" if isinstance(x, int) else f".{x}" for x in first["loc"][:1])
+    key += "".join(f"[{x}]" for x in first["loc"][1:] if isinstance(x, int))
+    if first["type"] == "missing" and len(first["loc"]) == 1:
+        return InputError(f"{key} has no default, so it needs a value")
+    if first["type"] == "missing":
+        return InputError(f"{key} is missing: give more values")
+    if first["type"] == "extra_forbidden":
+        name = str(first["loc"][0])
+        return InputError(f"{where} has no parameter {name!r}. {suggest(name, allowed)}")
+    if first["type"] == "value_error":
+        return InputError(f"{key}: {first['ctx']['error']}")
+    return InputError(f"{key}: {first['msg']}, not {shown(first['input'])}")
+
+
+def shown(value: Any) -> str:
+    if isinstance(value, Mapping):
+        return "a table"
+    return "a list" if isinstance(value, list | tuple) else repr(value)[:80]
+
+
+def suggest(word: str, allowed: Iterable[str], cutoff: float = 0.6) -> str:
     """The end of a message about an unknown name: the nearest one, and all that are allowed."""
-    by_lower_case = {name.lower(): name for name in allowed}
-    close = difflib.get_close_matches(word.lower(), by_lower_case, n=1)
+    names = list(dict.fromkeys(allowed))
+    by_lower_case = {name.lower(): name for name in names}
+    close = difflib.get_close_matches(word.lower(), by_lower_case, n=1, cutoff=cutoff)
     guess = f"Did you mean {by_lower_case[close[0]]!r}? " if close else ""
-    return f"{guess}Allowed: {', '.join(by_lower_case.values()) or 'none'}."
+    return f"{guess}Allowed: {', '.join(names) or 'none'}."
 
 
 def match_name(word: str, allowed: Iterable[str]) -> str | None:

@@ -1,5 +1,6 @@
 """One run in memory, with no cluster and no disk."""
 
+import os
 import warnings
 from collections.abc import Mapping
 from typing import Any
@@ -7,11 +8,13 @@ from typing import Any
 import numpy as np
 import psutil
 import xarray as xr
+from numpy.typing import NDArray
 
 from rbmsweep._config.config import Config
 from rbmsweep._config.resolve import resolve
 from rbmsweep._ensembles.ensemble import Ensemble, instability_text
-from rbmsweep._errors import InputError
+from rbmsweep._equations.observables import Observer
+from rbmsweep._errors import InputError, with_short_tracebacks
 from rbmsweep._kernels.scheme import discretise
 from rbmsweep._models import Model
 from rbmsweep._planning.cost import layout_of, saved_values, task_bytes
@@ -21,10 +24,11 @@ from rbmsweep._storage.run_format import DIMENSIONS, LONG_NAMES
 from rbmsweep._tasks.simulate import attributes_of, receipt_of
 
 
+@with_short_tracebacks
 def simulate(
     model: str | Model | type[Model],
     *,
-    algorithm: str = "rbm",
+    algorithm: str | None = None,
     p: int | None = None,
     N1: int = 100,
     tau: float | None = None,
@@ -33,32 +37,40 @@ def simulate(
     dt: float = 0.02,
     save_every: float | None = None,
     parameters: Mapping[str, Any] | None = None,
+    start: Mapping[str, Any] | xr.DataArray | str | os.PathLike[str] | None = None,
+    observables: Mapping[str, str] | None = None,
 ) -> xr.Dataset:
     """One run's `samples(time, member, state)`, with the same bits as in a sweep.
 
     `model` is a built-in name, or your own `Model`. The other arguments are the config's keys,
-    with one value each and the same defaults. A run that diverges raises `ArithmeticError`.
+    with one value each and the same defaults: the algorithm is `rbm`, or `mc` where no mode is
+    batched. Each observable is one more label of `state`. Bad input raises `InputError`, and a run
+    that diverges raises `DivergenceError`.
     """
     label = model if isinstance(model, str) else "model"
-    table = {"model": model, "T": T, "dt": dt, "save_every": save_every, "parameters": parameters}
+    table: dict[str, Any] = {"model": model, "T": T, "dt": dt, "save_every": save_every}
+    table |= {"parameters": parameters, "start": start, "observables": observables}
     point = {"algorithm": algorithm, "p": p, "N1": N1, "tau": tau, "seed": seed}
     if any(np.ndim(value) for value in point.values()):  # type: ignore[arg-type]
         raise InputError("simulate takes one value for each argument: `run` sweeps over lists")
     sweep, models = resolve(Config(sweep=point, models={label: table}))
     [study], [[instance]] = sweep.studies, models.values()
+    for note in sweep.notes:
+        warnings.warn(note, stacklevel=3)
     *_, run = Variant(study, 0).grid()
 
     layout = layout_of(run)
-    needed, free = (
-        4 * saved_values(run) + task_bytes(run, layout),
-        psutil.virtual_memory().available,
-    )
+    # Observables are computed and returned in float64.
+    observed = 16 * layout.times * layout.members * len(study.states) if study.observables else 0
+    needed = 4 * saved_values(run) + observed + task_bytes(run, layout)
+    free = psutil.virtual_memory().available
     if needed > free:
         raise InputError(
             f"the run needs {size_text(needed)} of memory, but {size_text(free)} is free"
         )
     scheme, steps = discretise(instance, study.timing.dt), study.timing.saved_steps()
-    samples, receipts = np.empty((layout.times, layout.members, layout.states), np.float32), []
+    samples: NDArray[Any] = np.empty((layout.times, layout.members, layout.states), np.float32)
+    receipts = []
     for members in map(layout.members_of, range(layout.parts)):
         ensemble = Ensemble(scheme, run.model.name, run.spec, members)
         for times in map(layout.times_of, range(layout.time_chunks)):
@@ -66,10 +78,13 @@ def simulate(
             samples[saved, members.start : members.stop] = ensemble.advance(steps[saved])
         receipts.append(receipt_of(ensemble))
 
-    labels = {"time": study.timing.times(), "state": np.array(run.states, object)}
+    if study.observables:
+        observer = Observer(study.observables, run.model)
+        samples = observer(study.timing.times(), samples.swapaxes(1, 2)).swapaxes(1, 2)
+    labels = {"time": study.timing.times(), "state": np.array(study.states, object)}
     dataset = xr.Dataset({"samples": (DIMENSIONS, samples)}, labels, attributes_of(run, receipts))
     for name, long_name in LONG_NAMES.items():
         dataset[name].attrs["long_name"] = long_name
     if highest := dataset.attrs["highest_unstable_mode"]:
-        warnings.warn(instability_text(run.model.name, highest), stacklevel=2)
+        warnings.warn(instability_text(run.model.name, highest), stacklevel=3)
     return dataset

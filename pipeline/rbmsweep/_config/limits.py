@@ -3,6 +3,9 @@
 from rbmsweep._errors import InputError
 
 CONFIG_BYTES = 2**22
+START_BYTES = 2**27  # of a CSV file
+START_VALUES = 5_000_000  # members × states, which every worker receives
+OBSERVABLES = 100
 POINTS = 1_000_000
 VARIANTS = 10_000
 MEMBERS = 100_000_000

@@ -3,7 +3,6 @@
 import itertools
 import math
 import os
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,11 +10,12 @@ import numpy as np
 from pydantic import ValidationError
 
 from rbmsweep._config import limits
-from rbmsweep._config.tables import ModelTable, explain, with_known_keys
-from rbmsweep._config.values import shown, single, to_axis, to_number, to_whole
-from rbmsweep._errors import InputError, match_name, suggest
+from rbmsweep._config.tables import ModelTable, with_known_keys
+from rbmsweep._config.values import as_text, single, to_list, to_number, to_whole
+from rbmsweep._errors import InputError, explain, match_name, shown, suggest
 from rbmsweep._models import BUILT_IN, Model
 from rbmsweep._models.loading import load_model_class, user_code
+from rbmsweep._models.parameters import prepared, takes_sequence
 from rbmsweep._storage.summary_format import RESERVED_NAMES
 
 
@@ -45,7 +45,8 @@ def instances(
     kind = model if isinstance(model, type) else type(model)
     fields = kind.model_fields
     if isinstance(model, Model):
-        given = model.model_dump()
+        # A K1 that was never chosen follows K to 0.
+        given = {n: x for n, x in model if n != "K1" or n in model.model_fields_set}
     else:
         given = {name: f.default for name, f in fields.items() if isinstance(f.default, float)}
     given |= with_known_keys(table.parameters, fields, f"{where}.parameters")
@@ -53,14 +54,15 @@ def instances(
 
     fixed, vary = {}, {}
     for name in sorted({*given, *varied}):
-        convert = partial(_to_parameter, fields[name].annotation)
+        annotation = fields[name].annotation
         try:
             if name not in varied:
-                fixed[name] = convert(single(given[name]))
+                value = given[name] if takes_sequence(annotation) else single(given[name])
+                fixed[name] = _to_parameter(annotation, value)
             elif name in RESERVED_NAMES:
                 raise ValueError("results use this name themselves: rename the parameter")
             else:
-                vary[name] = to_axis(varied[name], convert)
+                vary[name] = _axis(annotation, varied[name])
         except (ValueError, TypeError) as error:
             key = "vary" if name in varied else "parameters"
             is_list = key == "parameters" and isinstance(given[name], list)
@@ -68,8 +70,23 @@ def instances(
             raise InputError(f"{where}.{key}.{name}: {error}{hint}") from None
     count = math.prod(map(len, vary.values()))
     limits.check(f"the combinations of {where}.vary", count, limits.VARIANTS)
-    grid = (dict(zip(vary, values, strict=True)) for values in itertools.product(*vary.values()))
-    return vary, [_instance(kind, fixed | point, f"{where}.parameters") for point in grid]
+    points = itertools.product(*(axis.values() for axis in vary.values()))
+    grid = (fixed | dict(zip(vary, point, strict=True)) for point in points)
+    labels = {name: tuple(axis) for name, axis in vary.items()}
+    return labels, [_instance(kind, parameters, f"{where}.parameters") for parameters in grid]
+
+
+def _axis(annotation: Any, given: Any) -> dict[Any, Any]:
+    """The values by their labels. These are texts, unless all values are real numbers."""
+    is_rows = isinstance(given, np.ndarray) and given.ndim > 0 and takes_sequence(annotation)
+    values = [_to_parameter(annotation, x) for x in to_list(list(given) if is_rows else given)]
+    values = [to_number(x) if isinstance(x, float) else prepared(annotation, x) for x in values]
+    numbers = sorted(x for x in values if isinstance(x, int | float))
+    if len(numbers) == len(values):
+        return {number: number for number in numbers}
+    texts = sorted(x for x in values if isinstance(x, str))
+    others = [x for x in values if not isinstance(x, int | float | str)]
+    return {as_text(x): x for x in (*numbers, *texts, *sorted(others, key=as_text))}
 
 
 def _to_parameter(annotation: Any, value: Any) -> Any:
@@ -84,6 +101,8 @@ def _instance(kind: type[Model], parameters: dict[str, Any], where: str) -> Mode
     with user_code(where):
         try:
             return kind(**parameters)
-        except ValidationError as error:
-            problem = explain(error, where)
+        except InputError as error:
+            if not isinstance(error.__context__, ValidationError):
+                raise
+            problem = explain(error.__context__, where)
     raise problem

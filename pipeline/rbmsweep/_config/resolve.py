@@ -2,21 +2,30 @@
 
 import os
 from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from rbmsweep._config import limits
 from rbmsweep._config.config import Config
+from rbmsweep._config.labels import folded, notes_on_labels
+from rbmsweep._config.observables import observables_of
 from rbmsweep._config.parameters import find_model, instances
+from rbmsweep._config.start import start_of
 from rbmsweep._config.study import Axes, Study, Sweep, why_left_out
 from rbmsweep._config.tables import ModelTable, ReportTable, SweepTable, as_table
 from rbmsweep._config.times import measures_of, timing_of, whole_steps
 from rbmsweep._ensembles.algorithms import ALGORITHMS
-from rbmsweep._equations.facts import ModelFacts, describe
+from rbmsweep._equations.facts import describe
+from rbmsweep._equations.observables import Observer, totals_of
+from rbmsweep._equations.system import System
 from rbmsweep._errors import InputError, match_name
 from rbmsweep._kernels.scheme import SCHEME_VERSION
 from rbmsweep._models import BUILT_IN, Model
+from rbmsweep._models.checks import check_model
+from rbmsweep._models.methods import notes_on_methods
 from rbmsweep._statistics.distributions import joint_pairs
 
 # For each label, the models in the order of its study's variants.
@@ -41,17 +50,25 @@ def resolve(config: Config) -> tuple[Sweep, Models]:
             f"Built in: {', '.join(BUILT_IN)}."
         )
     studies: list[Study] = []
-    models, notes = {}, []
+    models, left_out, notes = {}, [], []
     for key, value in tables.items():
         table = ModelTable.parse(value, f"models.{key}", _HOMES)
         label = _label(key, table, studies)
-        study, models[label] = _study(label, table, common, Path(config.folder))
-        notes += _notes(study)
-        studies.append(_without_unused_algorithms(study))
+        own = SweepTable.parse(table.sweep, f"models.{label}.sweep", _HOMES)
+        grid = common.model_copy(update={key: getattr(own, key) for key in own.model_fields_set})
+        study, models[label] = _study(label, table, grid, Path(config.folder))
+        left_out += _left_out(study)
+        remarks = (
+            *_nothing_to_batch(study, grid),
+            *notes_on_methods(models[label][0]),
+            *notes_on_labels(study),
+        )
+        notes += [f"{label}: {remark}" for remark in remarks]
+        studies.append(_without_unused(study))
         limits.check("the points of the sweep", sum(s.points for s in studies), limits.POINTS)
-    if notes and all(study.axes.algorithm == ("mc",) for study in studies):
-        raise InputError("nothing but mc is left to run.\n" + "\n".join(notes))
-    return Sweep(tuple(studies), report.tolerance, report.figures, tuple(notes)), models
+    if left_out and all(study.axes.algorithm == ("mc",) for study in studies):
+        raise InputError("nothing but mc is left to run.\n" + "\n".join(left_out))
+    return Sweep(tuple(studies), report.tolerance, report.figures, (*left_out, *notes)), models
 
 
 def _label(key: str, table: ModelTable, earlier: list[Study]) -> str:
@@ -63,21 +80,30 @@ def _label(key: str, table: ModelTable, earlier: list[Study]) -> str:
             f"the name {key!r} cannot label a model, since it names a folder of the summary: "
             "use 1 to 60 printable characters, without slashes or a leading . or __"
         )
-    if any(study.label.casefold() == label.casefold() for study in earlier):
+    if any(folded(study.label) == folded(label) for study in earlier):
         raise InputError(f"models.{label} is given twice, in two spellings")
     return label
 
 
 def _study(
-    label: str, table: ModelTable, common: SweepTable, folder: Path
+    label: str, table: ModelTable, grid: SweepTable, folder: Path
 ) -> tuple[Study, list[Model]]:
     where = f"models.{label}"
-    own = SweepTable.parse(table.sweep, f"{where}.sweep", _HOMES)
-    grid = common.model_copy(update={key: getattr(own, key) for key in own.model_fields_set})
     timing = timing_of(table, where)
     vary, models = instances(find_model(label, table, folder, where), table, where)
-    facts = tuple(_facts(model, where) for model in models)
-    saved = timing.saves * max(len(each.states) for each in facts)
+    with _blamed(where):
+        for model in models:
+            check_model(model)
+    observables = observables_of(table.observables, models[0], f"{where}.observables")
+    smallest = min(models, key=lambda model: model.K)
+    start, start_shown = start_of(table.start, smallest, observables, folder, f"{where}.start")
+    with _blamed(where):
+        systems = [System(model, start, totals_of(observables, model)) for model in models]
+        facts = tuple(describe(system.model) for system in systems)
+        for each in facts:
+            Observer(observables, each).check()
+    columns = max(len(each.states) + len(each.totals) for each in facts)
+    saved = timing.saves * (columns + len(observables))
     limits.check(f"{where}: saved times × states", saved, limits.SAVED_VALUES, "; raise save_every")
 
     source = {"model": type(models[0]).__name__}
@@ -94,27 +120,31 @@ def _study(
         models=facts,
         source=source,
         scheme_version=SCHEME_VERSION,
+        observables=observables,
+        start=start_shown,
     )
     _check_size(study, where)
     return study, models
 
 
-def _facts(model: Model, where: str) -> ModelFacts:
+@contextmanager
+def _blamed(where: str) -> Iterator[None]:
     try:
-        return describe(model)
+        yield
     except InputError as error:
         raise InputError(f"{where}: {error}") from error.__cause__
 
 
 def _axes(grid: SweepTable, dt: float, M: int, where: str) -> Axes:
     algorithms = tuple(name for name in ALGORITHMS if name == "mc" or name in grid.algorithm)
-    if algorithms == ("mc",):
-        return Axes(algorithms, (0,), grid.N1, (0.0,), grid.seed)
-    if M == 0:
-        raise InputError(f"{where} has K1 = K, so no mode is batched and only mc can run")
-    for p in grid.p:
-        if not 1 <= p <= M:
-            raise InputError(f"sweep.p: must be from 1 to K − K1 = {M} for {where}, not {p}")
+    if algorithms == ("mc",) or M == 0:
+        return Axes(("mc",), (0,), grid.N1, (0.0,), grid.seed)
+    # Raising K1 may put some of the batch sizes out of reach. Those are left out with a note.
+    if grid.p and not 1 <= grid.p[0] <= M:
+        advice = f": lower p, or leave it out for p = {min(_DEFAULT_P, M)}" * (grid.p[0] > M)
+        raise InputError(
+            f"sweep.p: must be from 1 to K − K1 = {M} for {where}, not {grid.p[0]}{advice}"
+        )
     taus = {whole_steps(tau, dt, f"{where}: sweep.tau"): tau for tau in grid.tau or (dt,)}
     return Axes(algorithms, grid.p or (min(_DEFAULT_P, M),), grid.N1, (*taus.values(),), grid.seed)
 
@@ -131,7 +161,19 @@ def _check_size(study: Study, where: str) -> None:
         limits.check(what, study.timing.steps, limits.SAVED_VALUES)
 
 
-def _notes(study: Study) -> list[str]:
+def _nothing_to_batch(study: Study, grid: SweepTable) -> Iterator[str]:
+    asked = [name for name in ALGORITHMS if name != "mc" and name in grid.algorithm]
+    if not asked or any(each.batched_modes for each in study.models):
+        return
+    has_modes = any(each.parameters["K"] for each in study.models)
+    if has_modes or "algorithm" in grid.model_fields_set:
+        yield (
+            f"{', '.join(asked)} {'are' if asked[1:] else 'is'} left out, and mc runs alone: "
+            f"{'K1 = K' if has_modes else 'K = 0'}, so no mode is batched."
+        )
+
+
+def _left_out(study: Study) -> list[str]:
     left_out: dict[tuple[str, str], list[Any]] = defaultdict(list)
     for each in study.models:
         for algorithm in study.axes.algorithm:
@@ -146,8 +188,9 @@ def _notes(study: Study) -> list[str]:
     return notes
 
 
-def _without_unused_algorithms(study: Study) -> Study:
-    axes = study.axes
+def _without_unused(study: Study) -> Study:
+    M = max(each.batched_modes for each in study.models)
+    axes = replace(study.axes, p=tuple(p for p in study.axes.p if p <= M))
     used = tuple(
         algorithm
         for algorithm in axes.algorithm

@@ -1,7 +1,7 @@
 """A checked sweep. It is plain data, and is stored beside the results."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from rbmsweep._ensembles.algorithms import why_meaningless
@@ -53,6 +53,8 @@ class Study:
     models: tuple[ModelFacts, ...]
     source: dict[str, str]  # the keys `model` and `file`, to show in the report
     scheme_version: int
+    observables: dict[str, str] = field(default_factory=dict)
+    start: dict[str, Any] | str = field(default_factory=dict)  # to show; the digests identify it
 
     @property
     def points(self) -> int:
@@ -64,8 +66,8 @@ class Study:
 
     @property
     def states(self) -> tuple[str, ...]:
-        """Where K1 varies, those of the largest."""
-        return max((model.states for model in self.models), key=len)
+        """The model's (where K1 varies, those of the largest), and then the observables."""
+        return (*max((model.states for model in self.models), key=len), *self.observables)
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,6 @@ from pydantic import BaseModel, ConfigDict, PlainValidator, ValidationError
 
 from rbmsweep._config import limits
 from rbmsweep._config.values import (
-    shown,
     single,
     to_axis,
     to_list,
@@ -17,7 +16,7 @@ from rbmsweep._config.values import (
     to_whole,
 )
 from rbmsweep._ensembles.algorithms import ALGORITHMS
-from rbmsweep._errors import InputError, match_name, suggest
+from rbmsweep._errors import InputError, explain, match_name, shown, suggest
 
 
 def as_table(value: Any, where: str) -> dict[str, Any]:
@@ -41,16 +40,6 @@ def with_known_keys(
             raise InputError(f"{where}: {name} is given twice, in two spellings")
         table[name] = item
     return table
-
-
-def explain(error: ValidationError, where: str) -> InputError:
-    first = error.errors()[0]
-    key = ".".join([where, *map(str, first["loc"])])
-    if first["type"] == "missing":
-        return InputError(f"{key} has no default, so it needs a value")
-    if first["type"] == "value_error":
-        return InputError(f"{key}: {first['ctx']['error']}")
-    return InputError(f"{key}: {first['msg']}, not {shown(first['input'])}")
 
 
 def _one(convert: Callable[..., Any], **bounds: float) -> PlainValidator:
@@ -109,6 +98,8 @@ class ModelTable(Table):
     file: Any = None
     parameters: Any = {}
     vary: Any = {}
+    start: Any = None
+    observables: Any = {}
     sweep: Any = {}
 
 

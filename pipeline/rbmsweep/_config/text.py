@@ -1,4 +1,4 @@
-"""Read a TOML file, however an editor saved it."""
+"""Read a text file or a TOML file, however an editor saved it."""
 
 import codecs
 import re
@@ -29,15 +29,21 @@ _LIKELY_CAUSES = (
 )
 
 
-def read_toml(path: Path) -> dict[str, Any]:
+def read_text(path: Path, most_bytes: int, what: str) -> str:
+    """In any common encoding, and with \\n for any line end."""
     try:
         with open(path, "rb") as file:
-            data = file.read(limits.CONFIG_BYTES + 1)
+            data = file.read(most_bytes + 1)
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
-    if len(data) > limits.CONFIG_BYTES:
-        raise InputError(f"{path} is over the limit of {limits.CONFIG_BYTES:,} bytes for a config")
-    text = _tidy(_decode(data, path))
+    if len(data) > most_bytes:
+        raise InputError(f"{path} is over the limit of {most_bytes:,} bytes for {what}")
+    text = re.sub("\r+\n|\r", "\n", _decode(data, path)).rstrip("\0\x1a").lstrip("\ufeff")
+    return re.sub(r"(?m)^```\w*[ \t]*$", "", text)  # a Markdown fence
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    text = _tidy(read_text(path, limits.CONFIG_BYTES, "a config"))
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:
@@ -69,8 +75,6 @@ def _decode_line(line: bytes) -> str:
 
 def _tidy(text: str) -> str:
     """Drop comments, and turn the look-alikes that pasting brings into what they look like."""
-    text = re.sub("\r+\n|\r", "\n", text).rstrip("\0\x1a")
-    text = re.sub(r"(?m)^```\w*[ \t]*$", "", text)  # a Markdown fence
     pieces = _STRING_OR_COMMENT.split(text)
     for index in range(0, len(pieces), 2):
         visible = re.sub("[\ufeff\u200b]", "", pieces[index])

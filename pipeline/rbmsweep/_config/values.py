@@ -1,9 +1,11 @@
 """One form for each value, however it is spelt. These raise ValueError with the cause."""
 
+import json
 import math
 import numbers
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
 from decimal import Decimal
 from itertools import islice
 from typing import Any, TypeVar
@@ -11,7 +13,8 @@ from typing import Any, TypeVar
 import numpy as np
 
 from rbmsweep._config import limits
-from rbmsweep._errors import InputError
+from rbmsweep._errors import InputError, shown
+from rbmsweep._models.parameters import stored
 
 T = TypeVar("T")
 
@@ -75,6 +78,8 @@ def to_axis(value: Any, convert: Callable[[Any], T]) -> tuple[T, ...]:
 def find_label(name: str, wanted: Any, labels: Sequence[Any]) -> Any:
     """The label that is meant: 0.1*3 finds 0.3."""
     try:
+        if all(isinstance(label, str) for label in labels):
+            wanted = wanted if isinstance(wanted, str) else as_text(wanted)
         value = wanted if wanted in labels else to_number(wanted)
         return labels[labels.index(value)]
     except ValueError:
@@ -82,15 +87,18 @@ def find_label(name: str, wanted: Any, labels: Sequence[Any]) -> Any:
         raise InputError(f"{name} = {wanted!r} is not in this sweep, which has {known}") from None
 
 
+def as_text(value: Any) -> str:
+    """The label of a value on an axis that holds more than one kind, or sequences."""
+    with suppress(ValueError):
+        if not isinstance(value, str):
+            return repr(to_number(value))
+    plain = stored(value)
+    return plain if isinstance(plain, str) else json.dumps(plain, ensure_ascii=False)
+
+
 def single(value: Any) -> Any:
     """A list of one stands for its value."""
     return value[0] if isinstance(value, list | tuple) and len(value) == 1 else value
-
-
-def shown(value: Any) -> str:
-    if isinstance(value, Mapping):
-        return "a table"
-    return "a list" if isinstance(value, list | tuple) else repr(value)[:80]
 
 
 def _parse(text: str) -> int | float:

@@ -8,6 +8,7 @@ import numpy as np
 from rbmsweep._equations.tracing import Equations
 from rbmsweep._errors import InputError
 from rbmsweep._models.base import Model, state_names
+from rbmsweep._models.parameters import stored_parameters
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,7 @@ class ModelFacts:
     is_dense: bool
     has_energies: bool
     is_built_in: bool
+    totals: tuple[str, ...] = ()  # the labels of a run's columns after its states
 
     @property
     def batched_modes(self) -> int:
@@ -40,7 +42,7 @@ def describe(model: Model) -> ModelFacts:
     energies = equations.energies()[model.K1 :]
     return ModelFacts(
         name=type(model).__name__.lower(),
-        parameters=model.model_dump(),
+        parameters=stored_parameters(model),
         digest=digest,
         states=state_names(model),
         mean_size=equations.size,

@@ -3,14 +3,15 @@
 from typing import Any, ClassVar, TypeAlias
 
 from numpy.typing import NDArray
-from pydantic import BaseModel, ConfigDict
+
+from rbmsweep._models.declaration import Declared
 
 # A number, a NumPy array, or the symbol that stands for a state while equations are traced.
 Value: TypeAlias = Any
 Modes: TypeAlias = NDArray[Any]
 
 
-class Model(BaseModel):
+class Model(Declared):
     """A mean state u coupled to modes v_k, k = 1…K, of which the first K1 are resolved.
 
         du   = (mean_drift + Σ_k feedback + Σ_kl pair_feedback) dt + mean_noise dW
@@ -24,10 +25,6 @@ class Model(BaseModel):
     With several `mean_names`, `u` is a sequence, and the terms of the mean equation return one
     value for each name.
     """
-
-    model_config = ConfigDict(
-        frozen=True, extra="forbid", allow_inf_nan=False, validate_default=True
-    )
 
     mean_names: ClassVar[tuple[str, ...]] = ("u",)
     complex_modes: ClassVar[bool] = False

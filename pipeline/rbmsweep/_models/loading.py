@@ -3,21 +3,15 @@
 import hashlib
 import linecache
 import sys
-import sysconfig
 import traceback
 import types
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from rbmsweep._errors import InputError, suggest
+from rbmsweep._errors import InputError, is_library, suggest
 from rbmsweep._models.base import Model
-
-_LIBRARIES = (
-    str(Path(__file__).parents[1]),
-    *(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")),
-    "<frozen",
-)
+from rbmsweep._models.helpers import Helpers
 
 
 def load_model_class(path: Path, class_name: str | None = None) -> type[Model]:
@@ -30,12 +24,10 @@ def load_model_class(path: Path, class_name: str | None = None) -> type[Model]:
     module.__file__ = str(path)
     sys.modules[module.__name__] = module
     # As for a script, the modules beside it can be imported.
-    sys.path.insert(0, str(path.parent))
-    try:
-        with user_code(str(path)):
-            exec(compile(source, str(path), "exec"), module.__dict__)
-    finally:
-        sys.path.remove(str(path.parent))
+    helpers = Helpers(path.absolute().parent)
+    vars(module)["__builtins__"] = helpers.builtins
+    with helpers.visible(), user_code(str(path)):
+        exec(compile(source, str(path), "exec"), module.__dict__)
 
     classes = {
         name: item
@@ -64,9 +56,10 @@ def user_code(fallback: str) -> Iterator[None]:
     except SyntaxError as error:
         raise InputError(_quote(error.filename or fallback, error.lineno, error.msg)) from error
     except (Exception, SystemExit) as error:
-        cause = f"{type(error).__name__}: {error}".splitlines()[0]
+        kind = "" if isinstance(error, InputError) else f"{type(error).__name__}: "
+        cause = f"{kind}{error}".partition("\n")[0]
         for frame in reversed(traceback.extract_tb(error.__traceback__)):
-            if not frame.filename.startswith(_LIBRARIES):
+            if not is_library(frame.filename):
                 raise InputError(_quote(frame.filename, frame.lineno, cause)) from error
         raise InputError(f"{fallback}: {cause}") from error
 

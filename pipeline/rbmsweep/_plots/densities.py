@@ -84,7 +84,7 @@ def _view(selection: Selection, names: list[str]) -> tuple[dict[str, Any], str, 
     if "snapshot" not in selection.chosen:
         return selection.held(names), "window_", selection.window_text
     held = selection.held([*names, "snapshot"])
-    return held, "", f"t = {held['snapshot']:g}"
+    return held, "", f"t = {held['snapshot']:.12g}"
 
 
 def _positive(density: Floats) -> Floats:

@@ -45,30 +45,44 @@ def config_text(sweep: Sweep) -> str:
             axes = {key: values for key, values in axes.items() if key not in ("p", "tau")}
         fixed = study.fixed_parameters
         tables.append(_table(name, _model_keys(study)))
-        for key, table in ("sweep", axes), ("parameters", fixed), ("vary", study.vary):
+        fixed = {key: value for key, value in fixed.items() if value is not None}
+        inner = {"sweep": axes, "parameters": fixed, "vary": study.vary}
+        inner |= {"start": study.start} if isinstance(study.start, dict) else {}
+        for key, table in (inner | {"observables": study.observables}).items():
             tables.append(_table(f"{name}.{key}", table))
     return "\n".join(filter(None, tables))
 
 
 def _model_keys(study: Study) -> dict[str, Any]:
     timing, measures, times = study.timing, study.measures, study.timing.times()
-    return study.source | {
-        "T": timing.time(timing.steps),
-        "dt": timing.dt,
-        "save_every": timing.time(timing.save_steps),
-        "N": study.N,
-        "snapshots": times[list(measures.snapshots)].tolist(),
-        "window": times[list(measures.window)].tolist(),
-        "bins": measures.bins,
-        "joint_bins": measures.joint_bins,
-        "spectrum": study.spectrum,
-    }
+    start = {"start": study.start} if isinstance(study.start, str) else {}
+    return (
+        study.source
+        | start
+        | {
+            "T": timing.time(timing.steps),
+            "dt": timing.dt,
+            "save_every": timing.time(timing.save_steps),
+            "N": study.N,
+            "snapshots": times[list(measures.snapshots)].tolist(),
+            "window": times[list(measures.window)].tolist(),
+            "bins": measures.bins,
+            "joint_bins": measures.joint_bins,
+            "spectrum": study.spectrum,
+        }
+    )
 
 
 def _table(name: str, table: Mapping[str, Any]) -> str:
-    lines = [f"{key if key.isascii() else _toml(key)} = {_toml(x)}\n" for key, x in table.items()]
+    lines = [f"{_entry(key, value)}\n" for key, value in table.items()]
     return f"[{name}]\n{''.join(lines)}" if lines else ""
 
 
+def _entry(key: str, value: Any) -> str:
+    return f"{key if key.isascii() and key.isidentifier() else _toml(key)} = {_toml(value)}"
+
+
 def _toml(value: Any) -> str:
+    if isinstance(value, Mapping):
+        return f"{{ {', '.join(_entry(*item) for item in value.items())} }}"
     return json.dumps(value, ensure_ascii=False)

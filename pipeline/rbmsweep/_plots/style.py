@@ -74,7 +74,8 @@ def symbol_of(name: str) -> str:
 
 def value_text(value: Any) -> str:
     if isinstance(value, float | np.floating):
-        return f"{value:.6g}"
+        typed = f"{value:.12g}"
+        return typed if float(typed) == value else f"{value:.6g}"
     is_count = isinstance(value, int | np.integer) and not isinstance(value, bool)
     return f"{value:,}" if is_count else plain(value)
 
@@ -90,9 +91,14 @@ def label_swept_axis(ax: Axes, name: str, values: Any, positions: Any) -> None:
     if (positions > 0).all():
         ax.set_xscale("log")
     chosen = slice(None, None, -(-len(values) // _MOST_TICKS))
-    ax.set_xticks(positions[chosen], [value_text(value) for value in values[chosen]])
+    ax.set_xticks(positions[chosen], _distinct_texts(values[chosen]))
     ax.xaxis.set_minor_locator(NullLocator())
     ax.set_xlabel(name)
+
+
+def _distinct_texts(values: Sequence[Any]) -> list[str]:
+    texts = [value_text(value) for value in values]
+    return texts if len(set(texts)) == len(texts) else [plain(value) for value in values]
 
 
 def use_log_y(ax: Axes, why_empty: str) -> bool:

@@ -41,7 +41,7 @@ def table_of(label: str, summary: xr.Dataset, tolerance: float | None, most_rows
         rows.append(
             [
                 *map(str, varied),
-                *(algorithm, "" if is_mc else str(p), str(N1), "" if is_mc else f"{tau:g}"),
+                *(algorithm, "" if is_mc else str(p), str(N1), "" if is_mc else f"{tau:.12g}"),
                 f"{row['seeds']}/{summary.sizes['seed']}",
                 _with_error(row["E2"], row["E2_stderr"]),
                 "" if is_mc else _with_interval(row["bias"], row["bias_low"], row["bias_high"]),
@@ -62,7 +62,7 @@ def seed_mean(array: xr.DataArray) -> xr.DataArray:
 
 def window_text(summary: xr.Dataset) -> str:
     start, end = summary.attrs["window"]
-    return f"t = {start:g}" if start == end else f"t = {start:g}…{end:g}"
+    return f"t = {start:.12g}" if start == end else f"t = {start:.12g}…{end:.12g}"
 
 
 def instability_warning(label: str, summary: xr.Dataset) -> str | None:
