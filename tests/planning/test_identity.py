@@ -46,10 +46,13 @@ def test_whatever_decides_the_numbers_changes_every_name(change):
     assert not set(names(tiny())) & set(names(tiny(**change)))
 
 
-def test_the_schemes_version_is_part_of_the_name(monkeypatch):
-    before = names(tiny())
-    monkeypatch.setattr(resolving, "SCHEME_VERSION", resolving.SCHEME_VERSION + 1)
-    assert not set(before) & set(names(tiny()))
+def test_a_new_scheme_renames_only_the_runs_whose_bits_it_changes(monkeypatch):
+    config = tiny({"algorithm": ["rbm", "rbm_energy", "rbm_lazy"]}, vary={"K": [14, 100]})
+    now = names(config)
+    monkeypatch.setattr(resolving, "SCHEME_VERSION", 1)
+    renamed = [name for name, old in zip(now, names(config), strict=True) if name != old]
+    assert {name.split("/")[-1].split("-")[0] for name in renamed} == {"rbm", "rbm_lazy"}
+    assert set(renamed) <= set(now[len(now) // 2 :])
 
 
 def test_a_sweep_simulates_only_what_is_new_and_deletes_nothing(tmp_path, client):

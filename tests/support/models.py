@@ -5,6 +5,7 @@ import numpy as np
 from rbmsweep import Model
 from rbmsweep._ensembles.ensemble import Ensemble
 from rbmsweep._ensembles.spec import RunSpec, Timing
+from rbmsweep._equations.system import System
 from rbmsweep._kernels.scheme import discretise
 
 
@@ -12,10 +13,13 @@ def kernel_paths(model, algorithm, members, seed, dt, steps, p=0, tau_steps=1, *
     """(time, member, state). `members` is a count or a range."""
     members = range(members) if isinstance(members, int) else members
     timing = Timing(dt, steps, options.pop("save_steps", 1))
-    tau_steps = 0 if algorithm == "mc" else tau_steps
+    tau_steps = 0 if algorithm in ("mc", "truncated") else tau_steps
+    system = model if isinstance(model, System) else System(model)
     settings = RunSpec(algorithm, members.stop, seed, timing, p, tau_steps, **options)
-    ensemble = Ensemble(discretise(model, dt), type(model).__name__.lower(), settings, members)
-    return ensemble.advance(timing.saved_steps())
+    ensemble = Ensemble(
+        discretise(system, settings.dt), type(system.model).__name__.lower(), settings, members
+    )
+    return ensemble.advance(timing.saved_steps()).swapaxes(1, 2)
 
 
 class Intricate(Model):

@@ -8,11 +8,10 @@ from typing import Any
 import numpy as np
 import psutil
 import xarray as xr
-from numpy.typing import NDArray
 
 from rbmsweep._config.config import Config
 from rbmsweep._config.resolve import resolve
-from rbmsweep._ensembles.ensemble import Ensemble, instability_text
+from rbmsweep._ensembles.ensemble import instability_text
 from rbmsweep._equations.observables import Observer
 from rbmsweep._errors import InputError, with_short_tracebacks
 from rbmsweep._kernels.scheme import discretise
@@ -21,7 +20,7 @@ from rbmsweep._planning.cost import layout_of, saved_values, task_bytes
 from rbmsweep._planning.plan import size_text
 from rbmsweep._planning.runs import Variant
 from rbmsweep._storage.run_format import DIMENSIONS, LONG_NAMES
-from rbmsweep._tasks.simulate import attributes_of, receipt_of
+from rbmsweep._tasks.simulate import simulate_in_memory
 
 
 @with_short_tracebacks
@@ -68,21 +67,12 @@ def simulate(
         raise InputError(
             f"the run needs {size_text(needed)} of memory, but {size_text(free)} is free"
         )
-    scheme, steps = discretise(instance, study.timing.dt), study.timing.saved_steps()
-    samples: NDArray[Any] = np.empty((layout.times, layout.members, layout.states), np.float32)
-    receipts = []
-    for members in map(layout.members_of, range(layout.parts)):
-        ensemble = Ensemble(scheme, run.model.name, run.spec, members)
-        for times in map(layout.times_of, range(layout.time_chunks)):
-            saved = slice(times.start, times.stop)
-            samples[saved, members.start : members.stop] = ensemble.advance(steps[saved])
-        receipts.append(receipt_of(ensemble))
-
+    samples, attributes = simulate_in_memory(run, discretise(instance, run.spec.dt))
     if study.observables:
         observer = Observer(study.observables, run.model)
         samples = observer(study.timing.times(), samples.swapaxes(1, 2)).swapaxes(1, 2)
     labels = {"time": study.timing.times(), "state": np.array(study.states, object)}
-    dataset = xr.Dataset({"samples": (DIMENSIONS, samples)}, labels, attributes_of(run, receipts))
+    dataset = xr.Dataset({"samples": (DIMENSIONS, samples)}, labels, attributes)
     for name, long_name in LONG_NAMES.items():
         dataset[name].attrs["long_name"] = long_name
     if highest := dataset.attrs["highest_unstable_mode"]:

@@ -17,19 +17,19 @@ from rbmsweep._config.start import start_of
 from rbmsweep._config.study import Axes, Study, Sweep, why_left_out
 from rbmsweep._config.tables import ModelTable, ReportTable, SweepTable, as_table
 from rbmsweep._config.times import measures_of, timing_of, whole_steps
-from rbmsweep._ensembles.algorithms import ALGORITHMS
+from rbmsweep._ensembles.algorithms import ALGORITHMS, SCHEME_VERSION, UNBATCHED
 from rbmsweep._equations.facts import describe
 from rbmsweep._equations.observables import Observer, totals_of
+from rbmsweep._equations.signatures import misleading_names
 from rbmsweep._equations.system import System
 from rbmsweep._errors import InputError, match_name
-from rbmsweep._kernels.scheme import SCHEME_VERSION
-from rbmsweep._models import BUILT_IN, Model
+from rbmsweep._models import BUILT_IN
 from rbmsweep._models.checks import check_model
 from rbmsweep._models.methods import notes_on_methods
 from rbmsweep._statistics.distributions import joint_pairs
 
 # For each label, the models in the order of its study's variants.
-Models = dict[str, list[Model]]
+Models = dict[str, list[System]]
 
 _DEFAULT_P = 5
 _HOMES = {
@@ -60,7 +60,9 @@ def resolve(config: Config) -> tuple[Sweep, Models]:
         left_out += _left_out(study)
         remarks = (
             *_nothing_to_batch(study, grid),
-            *notes_on_methods(models[label][0]),
+            *notes_on_methods(models[label][0].model),
+            *misleading_names(models[label][0].model),
+            *_assumptions(study),
             *notes_on_labels(study),
         )
         notes += [f"{label}: {remark}" for remark in remarks]
@@ -87,7 +89,7 @@ def _label(key: str, table: ModelTable, earlier: list[Study]) -> str:
 
 def _study(
     label: str, table: ModelTable, grid: SweepTable, folder: Path
-) -> tuple[Study, list[Model]]:
+) -> tuple[Study, list[System]]:
     where = f"models.{label}"
     timing = timing_of(table, where)
     vary, models = instances(find_model(label, table, folder, where), table, where)
@@ -99,7 +101,7 @@ def _study(
     start, start_shown = start_of(table.start, smallest, observables, folder, f"{where}.start")
     with _blamed(where):
         systems = [System(model, start, totals_of(observables, model)) for model in models]
-        facts = tuple(describe(system.model) for system in systems)
+        facts = tuple(map(describe, systems))
         for each in facts:
             Observer(observables, each).check()
     columns = max(len(each.states) + len(each.totals) for each in facts)
@@ -124,7 +126,7 @@ def _study(
         start=start_shown,
     )
     _check_size(study, where)
-    return study, models
+    return study, systems
 
 
 @contextmanager
@@ -170,6 +172,22 @@ def _nothing_to_batch(study: Study, grid: SweepTable) -> Iterator[str]:
         yield (
             f"{', '.join(asked)} {'are' if asked[1:] else 'is'} left out, and mc runs alone: "
             f"{'K1 = K' if has_modes else 'K = 0'}, so no mode is batched."
+        )
+
+
+def _assumptions(study: Study) -> Iterator[str]:
+    """Of the batching algorithms, where this model does not meet them."""
+    used = [name for name in _without_unused(study).axes.algorithm if name not in UNBATCHED]
+    if used and (count := max(each.undamped_modes for each in study.models)):
+        yield (
+            f"{count:,} batched modes are undamped. Batching assumes that they forget, and its "
+            "noise can heat the system several times over: check the measured error."
+        )
+    terms = sorted({term for each in study.models for term in each.frozen_terms})
+    if "rbm_lazy" in used and terms:
+        yield (
+            f"rbm_lazy holds {' and '.join(terms)} fixed while a mode is idle, at the middle of "
+            "that time and at its average u. It assumes that they change little in tau·(K − K1)/p."
         )
 
 

@@ -8,8 +8,12 @@ from numpy.typing import NDArray
 
 from rbmsweep._equations.facts import ModelFacts
 
-ALGORITHMS = ("mc", "rbm", "rbm_printed", "rbm_energy", "rbm_lazy")
+ALGORITHMS = ("mc", "rbm", "rbm_printed", "rbm_energy", "rbm_lazy", "truncated")
+# A member of these steps modes of its own, and is never regrouped.
+UNBATCHED = ("mc", "truncated")
 EMPTY = -1
+# The latest of `scheme_version`.
+SCHEME_VERSION = 2
 
 
 @dataclass(frozen=True)
@@ -30,11 +34,27 @@ class Batching:
 
 def group_size(algorithm: str, M: int, p: int) -> int:
     """How many members share one copy of the modes, and so are not independent."""
-    return 1 if algorithm in ("mc", "rbm_lazy") else -(-M // p)
+    return 1 if algorithm in (*UNBATCHED, "rbm_lazy") else -(-M // p)
+
+
+def is_banded(algorithm: str, M: int, p: int, has_pairs: bool) -> bool:
+    """Whether groups go in bands, which share a shuffle and so regroup without gathers.
+
+    With few modes a shared shuffle would correlate the groups, and with large groups most of a
+    band would be surplus. Terms with several modes need gathers anyway.
+    """
+    has_equal_batches = algorithm in ("rbm", "rbm_printed", "rbm_lazy")
+    is_moderate = 32 <= M <= 4096 and has_equal_batches and group_size(algorithm, M, p) <= 128
+    return is_moderate and not has_pairs
+
+
+def scheme_version(algorithm: str, model: ModelFacts, p: int) -> int:
+    """Part of a run's identity. A change of bits raises it, for the runs that it touches alone."""
+    return 2 if is_banded(algorithm, model.batched_modes, p, model.is_dense) else 1
 
 
 def mean_batch_size(algorithm: str, M: int, p: int) -> float:
-    return p if algorithm == "rbm_lazy" else M / group_size(algorithm, M, p)
+    return p if algorithm in ("rbm_lazy", "truncated") else M / group_size(algorithm, M, p)
 
 
 def why_meaningless(algorithm: str, model: ModelFacts, p: int) -> str | None:
@@ -61,9 +81,9 @@ def batching(
     algorithm: str, p: int, model_name: str, K1: int, energies: NDArray[np.float64]
 ) -> Batching:
     M = len(energies) - K1
-    if algorithm == "mc":
+    if algorithm in UNBATCHED:
         no_seats = np.zeros((0, 1), np.int64)
-        return Batching(no_seats, no_seats, 0, np.ones(1), np.ones(1))
+        return Batching(no_seats, no_seats, M if algorithm == "mc" else p, np.ones(1), np.ones(1))
     if algorithm == "rbm_lazy":
         return _lazy(M, p)
     b = group_size(algorithm, M, p)

@@ -1,15 +1,60 @@
-"""Lay groups of members out on vector lanes."""
-
-from dataclasses import dataclass
-from typing import Any
+"""Groups whose members lie side by side, and are dealt their modes from a pool."""
 
 import numpy as np
 
 from rbmsweep._ensembles.algorithms import EMPTY, Batching
-from rbmsweep._kernels.arguments import LANES, Float64s, Int32s, round_up
+from rbmsweep._ensembles.arrangement import Arrangement, Starter
+from rbmsweep._kernels.arguments import (
+    LANES,
+    Design,
+    Float32s,
+    SeatedModes,
+    aligned,
+    aligned_zeros,
+    round_up,
+)
+from rbmsweep._kernels.scheme import Scheme
 
 
-def groups_in_unit(group_size: int, groups: int, modes: int) -> int:
+class Seating(Arrangement):
+    def __init__(self, members: range, batching: Batching, scheme: Scheme, design: Design) -> None:
+        super().__init__(members, batching, scheme.K)
+        self._scheme, self._design, self._first_member = scheme, design, members.start
+        b, M = batching.seats.shape[1], scheme.K - scheme.K1
+        groups = -(-len(members) // b)
+        self._unit_groups = unit_groups = _groups_in_unit(b, groups, scheme.K)
+        unit_lanes = round_up(unit_groups * b, LANES)
+
+        unit, position = np.divmod(np.arange(groups * b), unit_groups * b)
+        lanes = unit * unit_lanes + position
+        self.tiles, self.unit_tiles = int(lanes[-1]) // LANES + 1, unit_lanes // LANES
+        self.lanes = lanes[: len(members)]
+        self.member_in_lane = np.zeros(self.tiles * LANES, np.int64)
+        self.member_in_lane[lanes] = members.start + np.arange(len(lanes))
+        self.column_at = np.arange(unit_lanes) % b
+        self.pool = _seat(batching, int(unit[-1]) + 1, unit_groups, M, design.pool_width)
+
+    def start_pool(self, normals: Float32s, starter: Starter) -> None:
+        pool, scheme, programs = self.pool, self._scheme, self._scheme.programs
+        size, (rows, b), M = programs.mode_size, self.batching.seats.shape, scheme.K - scheme.K1
+        unit, place = np.divmod(np.arange(self.tiles), self.unit_tiles)
+        records = pool.seated[0, :rows].reshape(rows, -1, LANES).swapaxes(0, 1)[place]
+        group, mode = np.divmod(records, M)
+        # A group's shared modes start from its first member's row of an ensemble.
+        leaders = self._first_member + (unit[:, None, None] * self._unit_groups + group) * b
+        for part in range(size):
+            components = programs.mean_size + (scheme.K1 + mode) * size + part
+            values = starter(components, normals[:, part::size], leaders)
+            pool.records[unit[:, None, None], records, part] = values
+        pool.records[:, -1] = 0
+        if self._design.family == "shared":
+            columns = np.tile(
+                scheme.table[scheme.K1 :, : programs.step_columns], (self._unit_groups, 1)
+            )
+            pool.records[:, :-1, size : self._design.hand_width] = columns
+
+
+def _groups_in_unit(group_size: int, groups: int, modes: int) -> int:
     """Few enough to stay in the cache, and a number that leaves few lanes idle."""
     if group_size == 1:
         return min(groups, LANES * (2 if modes <= 2000 else 1))
@@ -18,20 +63,7 @@ def groups_in_unit(group_size: int, groups: int, modes: int) -> int:
     return groups if groups * group_size <= 160 else best
 
 
-@dataclass(frozen=True)
-class Seating:
-    """The seats of one unit of groups. `SeatedModes` and `Batches` say what each array holds."""
-
-    seated: Int32s
-    peers: Int32s
-    first_peer: Int32s
-    later_peers: Int32s
-    first_record: Int32s
-    weights: Float64s
-    partner_weights: Float64s
-
-
-def seat(batching: Batching, groups: int, M: int) -> Seating:
+def _seat(batching: Batching, units: int, groups: int, M: int, width: int) -> SeatedModes:
     b = batching.seats.shape[1]
     position = np.arange(round_up(groups * b, LANES))
     group, column = np.divmod(position, b)
@@ -51,7 +83,14 @@ def seat(batching: Batching, groups: int, M: int) -> Seating:
     shuffled = slice((batching.felt_rows + batching.hands_out) * len(position))
     ends = np.searchsorted(keys.ravel()[peers], keys.ravel()[shuffled], side="right")
 
-    indices = seated, peers, first_peer[shuffled], ends - first_peer[shuffled], group * M
-    weights = batching.weights[column], batching.partner_weights[column]
-    arrays: list[Any] = [*(array.astype(np.int32) for array in indices), *weights]
-    return Seating(*arrays)
+    return SeatedModes(
+        seat_rows=len(seated),
+        hands_out=batching.hands_out,
+        record_count=groups * M + 1,
+        records=aligned_zeros((units, groups * M + 1, width), np.float64),
+        seated=aligned(np.broadcast_to(seated, (units, *seated.shape)), np.int32),
+        peers=peers.astype(np.int32),
+        first_peer=aligned(first_peer[shuffled], np.int32),
+        later_peers=aligned(ends - first_peer[shuffled], np.int32),
+        first_record=aligned(group * M, np.int32),
+    )

@@ -1,6 +1,6 @@
 """What decides a run's numbers, besides its model."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import Decimal
 
 import numpy as np
@@ -37,6 +37,23 @@ class RunSpec:
     members: int
     seed: int | str  # a reference has a text, which no sweep can have
     timing: Timing
-    p: int = 0  # these two are 0 for mc
-    tau_steps: int = 0
+    p: int = 0  # 0 for mc
+    tau_steps: int = 0  # 0 for mc and truncated
     saves_all_modes: bool = False
+    stride: int = 1  # the run's own step, in steps of `timing`
+    # The noise is that of a run with this stride, and so many batched modes if not all.
+    noise_stride: int = 1
+    noise_modes: int | None = None
+
+    @property
+    def dt(self) -> float:
+        return self.timing.dt if self.stride == 1 else self.timing.time(self.stride)
+
+    @property
+    def steps(self) -> int:
+        return self.timing.steps // self.stride
+
+    def unpaired(self) -> "RunSpec":
+        """The same law, with no draws but those that it needs."""
+        own_modes = self.p if self.algorithm == "truncated" else None
+        return replace(self, noise_stride=self.stride, noise_modes=own_modes)

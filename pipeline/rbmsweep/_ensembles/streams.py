@@ -25,3 +25,9 @@ def splitmix64(key: NDArray[np.uint64], index: NDArray[np.uint64]) -> NDArray[np
     z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return z ^ (z >> np.uint64(31))
+
+
+def words_of(seed: int | str, purpose: str, indices: NDArray[np.int64]) -> NDArray[np.uint64]:
+    """A random word for each index, apart from the generators and from other purposes."""
+    digest = hashlib.sha256(f"rbmsweep {purpose} {seed!r}".encode()).digest()
+    return splitmix64(np.frombuffer(digest, "<u8", count=1), indices.astype(np.uint64))

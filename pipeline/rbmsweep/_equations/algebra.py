@@ -7,6 +7,7 @@ depends on the mode from the part that depends on the member.
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -41,6 +42,12 @@ class Atom:
     def depends_on_mode(self) -> bool:
         return any(argument.depends_on_mode for argument in self.arguments)
 
+    @property
+    def inputs(self) -> frozenset[str]:
+        if not self.arguments:
+            return frozenset([self.name])
+        return frozenset().union(*(argument.inputs for argument in self.arguments))
+
 
 @dataclass(frozen=True, eq=False)
 class Sum:
@@ -60,6 +67,11 @@ class Sum:
     def depends_on_mode(self) -> bool:
         coefficients = (self.constant, *self.terms.values())
         return any(map(np.ndim, coefficients)) or any(a.depends_on_mode for a in self.terms)
+
+    @cached_property
+    def inputs(self) -> frozenset[str]:
+        """The names of those that it depends on, such as u0 and t0."""
+        return frozenset().union(*(atom.inputs for atom in self.terms))
 
     def scaled(self, factor: Coefficient) -> "Sum":
         return _tidy(self.constant * factor, {a: c * factor for a, c in self.terms.items()})
@@ -119,4 +131,6 @@ def _collapse(coefficient: Coefficient) -> Coefficient:
     if isinstance(coefficient, float):
         return float(coefficient)
     array = np.asarray(coefficient, dtype=np.float64)
+    if array.size == 0:
+        return 0.0
     return float(array.flat[0]) if (array == array.flat[0]).all() else array

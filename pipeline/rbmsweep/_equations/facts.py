@@ -5,9 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from rbmsweep._equations.identity import digest_of
+from rbmsweep._equations.system import System
 from rbmsweep._equations.tracing import Equations
 from rbmsweep._errors import InputError
-from rbmsweep._models.base import Model, state_names
+from rbmsweep._models.base import state_names
 from rbmsweep._models.parameters import stored_parameters
 
 
@@ -25,16 +27,19 @@ class ModelFacts:
     has_energies: bool
     is_built_in: bool
     totals: tuple[str, ...] = ()  # the labels of a run's columns after its states
+    frozen_terms: tuple[str, ...] = ()  # those whose changes `rbm_lazy` misses while a mode is idle
+    undamped_modes: int = 0  # how many of the batched modes
 
     @property
     def batched_modes(self) -> int:
         return int(self.parameters["K"] - self.parameters["K1"])
 
 
-def describe(model: Model) -> ModelFacts:
+def describe(system: System) -> ModelFacts:
+    model = system.model
     equations = Equations(model)
-    digest = equations.digest()
-    if digest != Equations(model).digest():
+    digest = digest_of(system, equations)
+    if digest != digest_of(system, Equations(model)):
         raise InputError(
             f"{type(model).__name__} gives other equations each time: "
             "draw its random coefficients from a generator with a fixed seed"
@@ -50,4 +55,20 @@ def describe(model: Model) -> ModelFacts:
         is_dense=equations.is_dense,
         has_energies=bool((np.isfinite(energies) & (energies > 0)).all()),
         is_built_in=type(model).__module__.startswith("rbmsweep."),
+        totals=tuple(total.label for total in system.totals),
+        frozen_terms=tuple(
+            name
+            for name, inputs in (("growth", "t"), ("forcing", "t"), ("mode_noise", "ut"))
+            if getattr(equations, name).depends_on(inputs)
+        ),
+        undamped_modes=_undamped_modes(equations),
     )
+
+
+def _undamped_modes(equations: Equations) -> int:
+    """Those whose growth has no real part, whatever the state."""
+    rate, model = equations.growth.re, equations.model
+    is_undamped = np.ones(model.K, bool)
+    for coefficient in rate.constant, *rate.terms.values():
+        is_undamped &= coefficient == 0
+    return int(is_undamped[model.K1 :].sum())

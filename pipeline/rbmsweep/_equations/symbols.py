@@ -31,6 +31,10 @@ class Symbol(NDArrayOperatorsMixin):
     def is_zero(self) -> bool:
         return self.re.is_zero and self.im.is_zero
 
+    def depends_on(self, letters: str) -> bool:
+        """Whether it has any of the inputs with these initials, such as "ut"."""
+        return any(name[0] in letters for name in self.re.inputs | self.im.inputs)
+
     def conjugate(self) -> "Symbol":
         return Symbol(self.re, -self.im)
 

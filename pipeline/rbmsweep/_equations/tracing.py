@@ -1,6 +1,5 @@
 """Trace a model into equations: checked, identified, and free of the user's code."""
 
-import hashlib
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -8,8 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rbmsweep._equations.algebra import Sum, unknown
-from rbmsweep._equations.program import Table, flatten
+from rbmsweep._equations.signatures import bound
 from rbmsweep._equations.symbols import Symbol, lift, symbol
+from rbmsweep._equations.system import Total
 from rbmsweep._errors import InputError
 from rbmsweep._models.base import Model
 from rbmsweep._models.checks import check_model
@@ -29,28 +29,29 @@ class Equations:
         self.size = len(model.mean_names)
         self.u, self.t = vector("u", self.size), symbol("t")
         self.v, self.w = symbol("v", model.complex_modes), symbol("w", model.complex_modes)
-        k, u = np.arange(1, model.K + 1), self._mean_argument(self.u)
+        self.k = k = np.arange(1, model.K + 1)
+        pairs = {"k": k[:, None], "l": k[None]}
 
-        self.feedback = self._mean_term("feedback", k, self.v)
-        self.growth = self._mode_term("growth", k, u)
-        self.forcing = self._mode_term("forcing", k, u)
-        self.mode_noise = self._mode_term("mode_noise", k)
-        self.pair_feedback = self._mean_term("pair_feedback", k[:, None], k[None], self.v, self.w)
-        self.coupling = self._mode_term("coupling", k[:, None], k[None], u)
+        self.feedback = self._mean_term("feedback", k=k, v=self.v)
+        self.growth = self._mode_term("growth", k=k)
+        self.forcing = self._mode_term("forcing", k=k)
+        self.mode_noise = self._mode_term("mode_noise", k=k)
+        self.pair_feedback = self._mean_term("pair_feedback", **pairs, v_k=self.v, v_l=self.w)
+        self.coupling = self._mode_term("coupling", **pairs)
         # The diagonal involves one mode only, so it is weighted and stepped as such.
-        diagonal = self._mean_term("pair_feedback", k, k, self.v, self.v)
+        diagonal = self._mean_term("pair_feedback", k=k, l=k, v_k=self.v, v_l=self.v)
         self.feedback = [a + b for a, b in zip(self.feedback, diagonal, strict=True)]
-        self.growth += self._mode_term("coupling", k, k, u)
+        self.growth += self._mode_term("coupling", k=k, l=k)
 
     @property
     def is_dense(self) -> bool:
         return not all(term.is_zero for term in (self.coupling, *self.pair_feedback))
 
     def mean_drift(self, u: Sequence[Symbol], t: Symbol) -> list[Symbol]:
-        return self._mean_term("mean_drift", self._mean_argument(u), t)
+        return self._mean_term("mean_drift", u=u, t=t)
 
-    def mean_noise(self, t: Symbol) -> list[Symbol]:
-        return self._mean_term("mean_noise", t)
+    def mean_noise(self, u: Sequence[Symbol], t: Symbol) -> list[Symbol]:
+        return self._mean_term("mean_noise", u=u, t=t)
 
     def energies(self) -> NDArray[np.float64]:
         """σ_k²/(2d_k), with the damping d_k that is left when the terms in u are dropped."""
@@ -59,20 +60,19 @@ class Equations:
             energy = np.divide(variance, -2 * self.growth.re.constant)
         return np.broadcast_to(energy, self.model.K)
 
-    def digest(self) -> str:
-        """Changes with any formula or number in the equations, but not with a comment or name."""
-        K = self.model.K
-        mean = [*self.mean_drift(self.u, self.t), *self.mean_noise(self.t)]
-        single = [*mean, *self.feedback, self.growth, self.forcing, self.mode_noise]
-        digest = hashlib.sha256()
-        for terms, shape in (single, (K,)), ([*self.pair_feedback, self.coupling], (K, K)):
-            constants: list[float] = []
-            table = Table(shape)
-            program = flatten((part for x in terms for part in (x.re, x.im)), constants, table)
-            digest.update(repr((program.instructions, program.outputs)).encode())
-            for numbers in (np.array(constants), *table.columns):
-                digest.update(_rounded(numbers))
-        return digest.hexdigest()[:20]
+    def total(self, total: Total) -> Symbol:
+        """The term of mode k in the sum."""
+        if not self.model.K:
+            return lift(0.0)
+        try:
+            with np.errstate(all="ignore"):
+                term = lift(total.term(self.k.copy(), self.v, self.u, self.t))
+            _check_numbers(term.re, self.k.shape, set())
+        except (TypeError, ValueError) as error:
+            raise InputError(f"{total.label}: {error}") from None
+        if not term.im.is_zero:
+            raise InputError(f"{total.label} is complex: take .real, .imag or abs() inside it")
+        return term
 
     def _mean_argument(self, u: Sequence[Symbol]) -> Any:
         if self.size == 1:
@@ -82,7 +82,7 @@ class Equations:
             array[index] = component
         return array
 
-    def _mean_term(self, term: str, *arguments: Any) -> list[Symbol]:
+    def _mean_term(self, term: str, **arguments: Any) -> list[Symbol]:
         def components(value: Any) -> list[Any]:
             per_mode = "feedback" in term
             is_vector = isinstance(value, np.ndarray) and (value.dtype == object or not per_mode)
@@ -99,21 +99,25 @@ class Equations:
             raise InputError(f"{locate(self.model, term)}: the mean state is real, so take .real")
         return values
 
-    def _mode_term(self, term: str, *arguments: Any) -> Symbol:
+    def _mode_term(self, term: str, **arguments: Any) -> Symbol:
         [value] = self._call(term, arguments, lambda value: [value])
         if not (value.im.is_zero or self.model.complex_modes):
             raise InputError(f"{locate(self.model, term)}: is complex, so set complex_modes = True")
         return value
 
     def _call(
-        self, term: str, arguments: tuple[Any, ...], split: Callable[[Any], list[Any]]
+        self, term: str, arguments: dict[str, Any], split: Callable[[Any], list[Any]]
     ) -> list[Symbol]:
-        indices = [a for a in arguments if isinstance(a, np.ndarray) and a.dtype != object]
-        shape = np.broadcast_shapes(*(index.shape for index in indices))
+        indices = {name: arguments[name] for name in ("k", "l") if name in arguments}
+        shape = np.broadcast_shapes(*(index.shape for index in indices.values()))
+        method = bound(self.model, term)
+        if 0 in shape:
+            return [lift(value) for value in split(0.0)]
         # Copies, in case the model changes them in place.
-        arguments = tuple(a.copy() if isinstance(a, np.ndarray) else a for a in arguments)
+        arguments = {"t": self.t} | arguments | {name: a.copy() for name, a in indices.items()}
+        arguments["u"] = self._mean_argument(arguments.get("u", self.u))
         with user_code(locate(self.model, term)), np.errstate(all="ignore"):
-            result = getattr(self.model, term)(*arguments)
+            result = method(**arguments)
             if result is None:
                 raise TypeError("nothing is returned")
             values = [lift(value) for value in split(result)]
@@ -138,9 +142,3 @@ def _check_numbers(expression: Sum, shape: tuple[int, ...], seen: set[Sum]) -> N
     for atom in expression.terms:
         for argument in atom.arguments:
             _check_numbers(argument, shape, seen)
-
-
-def _rounded(numbers: NDArray[np.float64]) -> bytes:
-    """Ten digits of each: NumPy's exp and pow differ in the last bit from machine to machine."""
-    bits = (numbers + 0.0).view(np.uint64)
-    return ((bits + np.uint64(1 << 19)) >> np.uint64(20)).astype("<u8").tobytes()

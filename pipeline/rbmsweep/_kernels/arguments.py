@@ -4,7 +4,7 @@ import dataclasses
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, Literal, TypeAlias
+from typing import Any, Literal, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,7 +15,10 @@ from rbmsweep._kernels.scheme import Programs
 LANES = 16
 # So many tiles take each phase of a step together, so that the CPU overlaps their latencies.
 BLOCK = 8
+# The groups of a band, which lie on neighbouring lanes and shuffle their slots alike.
+BAND = 4
 
+Group = TypeVar("Group")
 Float32s: TypeAlias = NDArray[np.float32]
 Float64s: TypeAlias = NDArray[np.float64]
 Int32s: TypeAlias = NDArray[np.int32]
@@ -31,6 +34,19 @@ class Design:
 
     programs: Programs
     family: Family
+    is_banded: bool = False
+
+    @property
+    def band_fields(self) -> int:
+        """A lazy mode carries the step and ∫u at its last use."""
+        programs = self.programs
+        return programs.mode_size + (1 + programs.mean_size) * (self.family == "lazy")
+
+    @property
+    def band_columns(self) -> int:
+        """The coefficients in a relabelled table. The mode's number and top growth follow them."""
+        programs = self.programs
+        return programs.catch_up_columns if self.family == "lazy" else programs.step_columns
 
     @property
     def table_width(self) -> int:
@@ -39,6 +55,10 @@ class Design:
     @property
     def pair_width(self) -> int:
         return round_up(self.programs.pair_columns, QUAD)
+
+    @property
+    def total_width(self) -> int:
+        return round_up(self.programs.total_columns, QUAD)
 
     @property
     def pool_width(self) -> int:
@@ -69,6 +89,7 @@ class Coefficients:
     constants: Float64s
     table: Float64s  # (K, table_width)
     pair_table: Float64s  # (K·K, pair_width)
+    total_table: Float64s  # (K, total_width)
 
 
 @dataclass
@@ -84,14 +105,24 @@ class Members:
 
 
 @dataclass
+class Pairing:
+    """How to follow the noise of a finer run."""
+
+    draws: int  # the steps of that run in one of this
+    scale: float  # 1/√draws
+    skipped_words: int  # of the modes that only that run has, in each of its steps
+
+
+@dataclass
 class Saving:
     """Step from `first_step` through `save_steps`, and save the states at each."""
 
+    is_fresh: int  # the kernel has not been called before
     first_step: int
     saves: int
     save_steps: Int64s
-    saved_rows: int
-    saved: Float32s  # (save, tile, saved_rows, lane)
+    saved_rows: int  # of the state, which the totals follow
+    saved: Float64s  # (save, row, tile, lane)
 
 
 @dataclass
@@ -122,11 +153,28 @@ class SeatedModes:
 
 
 @dataclass
+class BandedModes:
+    """The batched modes of each band, in slots. A slot holds another mode for each group."""
+
+    group_size: int
+    unit_bands: int
+    modes: int  # M; slot M stands in for empty seats
+    swaps: int  # of a shuffle; even
+    band_seats: int
+    keys: Int64s  # (band): where its shuffles' random numbers start
+    seated: Int32s  # (band, seat): the slot in it
+    records: Float64s  # (band, slot, band_fields, group)
+    tables: Float64s  # (relabelling, slot, band_columns + 2, group)
+    starts: Int64s  # (tile, LANES / BAND, 3): a member's first seat, and its records and table
+
+
+@dataclass
 class Scratch:
     """Nothing here outlasts a call."""
 
     normal_rows: int
     normals: Float32s  # (BLOCK, normal_rows, lane)
+    normal_sums: Float32s  # (normal_rows, lane)
     forces: Float64s  # (BLOCK, mean_size, lane)
     picks: Int32s  # (seat)
     hand: Float64s  # (BLOCK, felt_rows, hand_width, lane)
@@ -140,9 +188,11 @@ class Stepping:
 
     model: Coefficients
     members: Members
+    pairing: Pairing
     saving: Saving
     batches: Batches
     pool: SeatedModes
+    bands: BandedModes
     scratch: Scratch
 
 
@@ -171,6 +221,18 @@ def pack(arguments: Any) -> Int64s:
                 yield int(value) if field.type is int else value.ctypes.data
 
     return np.array(list(words(arguments)), np.int64)
+
+
+def unused(group: type[Group]) -> Group:
+    """Arguments that this kernel does not read."""
+    kinds = (field.type for field in dataclasses.fields(group))  # type: ignore[arg-type]
+    return group(*(0 if kind in (int, float) else np.zeros(0) for kind in kinds))
+
+
+def aligned(array: NDArray[Any], dtype: Any) -> NDArray[Any]:
+    copy = aligned_zeros(array.shape, dtype)
+    copy[...] = array
+    return copy
 
 
 def aligned_zeros(shape: tuple[int, ...], dtype: Any) -> NDArray[Any]:

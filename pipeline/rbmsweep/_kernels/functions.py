@@ -100,9 +100,11 @@ def evaluate(
     return [results[i].spread() for i in program.outputs]
 
 
-def shared_part(program: Program, constants: Sequence[Value], u: list[Value]) -> dict[int, Value]:
+def shared_part(
+    program: Program, constants: Sequence[Value], **inputs: Sequence[Value]
+) -> dict[int, Value]:
     """The results that are the same for all modes, for several loops over modes to use."""
-    return _write(program, constants, (), {"u": u}, {})
+    return _write(program, constants, (), inputs, {})
 
 
 def _write(

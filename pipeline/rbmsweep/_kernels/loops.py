@@ -1,64 +1,51 @@
-"""The loops of the stepping kernel: units, saves, regroupings, blocks of tiles, steps."""
+"""The loops of the stepping kernel: units, saves, regroupings and blocks of tiles."""
 
 from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
 
+from rbmsweep._kernels import splitting
 from rbmsweep._kernels.arguments import BLOCK, Design
-from rbmsweep._kernels.regrouping import Pool
+from rbmsweep._kernels.regrouping import BandedPool, DealtPool, Pool, catch_up
 from rbmsweep._kernels.tile import Tile
-from rbmsweep._kernels.values import (
-    F32,
-    Operand,
-    Value,
-    Variables,
-    larger,
-    loop,
-    smaller,
-    when,
-)
+from rbmsweep._kernels.values import Operand, Value, Variables, larger, loop, smaller, when
 
 
 def write_stepping(design: Design, args: Any) -> None:
     """The kernel for `Stepping`. A unit goes through all its steps while it is in the cache."""
+    members, saving, every = args.members, args.saving, args.batches.regroup_steps
     constants = [args.model.constants[index] for index in range(design.programs.constant_count)]
-    for unit_start in loop(0, args.members.tiles, args.members.unit_tiles):
+    for unit_start in loop(0, members.tiles, members.unit_tiles):
 
         def tiles(first: Operand, stop: Value, start: Value = unit_start) -> Iterator[Tile]:
             return (Tile(design, args, constants, start, place) for place in loop(first, stop))
 
-        size = smaller(args.members.tiles - unit_start, args.members.unit_tiles)
-        pool = (
-            None
-            if design.family == "full"
-            else Pool(design, args, unit_start // args.members.unit_tiles)
+        size, unit = (
+            smaller(members.tiles - unit_start, members.unit_tiles),
+            unit_start // members.unit_tiles,
         )
-        clock = Variables([args.saving.first_step])
-        for save in loop(0, args.saving.saves):
-            [now], until, every = (
-                clock.get(),
-                args.saving.save_steps[save],
-                args.batches.regroup_steps,
-            )
+        kind = BandedPool if design.is_banded else DealtPool
+        pool: Pool | None = None if design.family == "full" else kind(design, args, unit)
+        if pool:
+            # The first shuffle comes before the first save, whose totals need random batches.
+            with when(saving.is_fresh > 0):
+                pool.shuffle(partial(tiles, 0, size), size, saving.first_step)
+        clock = Variables([saving.first_step])
+        for save in loop(0, saving.saves):
+            [now], until = clock.get(), saving.save_steps[save]
             # Regroupings keep their own beat, wherever the saves fall.
             for beat in loop(now - now % every, until, every):
                 start, stop = larger(beat, now), smaller(beat + every, until)
                 regroups = start.equals(beat) & (start < stop)
                 if pool:
-                    with when(regroups):
-                        for tile in tiles(0, size):
-                            pool.pick(tile)
-                        pool.swap(size)
+                    with when(regroups & (beat > 0)):
+                        pool.shuffle(partial(tiles, 0, size), size, beat)
                 for first in loop(0, size, BLOCK):
                     block = partial(tiles, first, smaller(first + BLOCK, size))
                     _advance(design, block, pool, start, stop, regroups)
             clock.set([until])
             for tile in tiles(0, size):
-                saved = args.saving.saved.at_row(
-                    (save * args.members.tiles + tile.index) * args.saving.saved_rows
-                )
-                for row in loop(0, args.saving.saved_rows):
-                    saved.at_row(row).store([tile.state.at_row(row).row().to(F32)])
+                _save(tile, pool, save, until)
 
 
 def _advance(
@@ -75,18 +62,21 @@ def _advance(
         if design.family == "lazy":
             with when(regroups):
                 for tile in block():
-                    pool.catch_up(tile, start)
-    for tile in block():
-        tile.measure_force()
-    for step in loop(start, stop):
-        for tile in block():
-            tile.draw()
-        for tile in block():
-            tile.step_mean(step, half=0)
-        for tile in block():
-            tile.step_modes()
-        for tile in block():
-            tile.step_mean(step, half=1)
+                    catch_up(tile, start)
+    splitting.advance(design, block, start, stop)
     if pool:
         for tile in block():
             pool.collect(tile, stop)
+
+
+def _save(tile: Tile, pool: Pool | None, save: Value, step: Value) -> None:
+    saving, tiles = tile.args.saving, tile.args.members.tiles
+    totals = len(tile.programs.totals.outputs)
+    saved = saving.saved.at_row(save * (saving.saved_rows + totals) * tiles + tile.index)
+    for row in loop(0, saving.saved_rows):
+        saved.at_row(row * tiles).store([tile.state.at_row(row).row()])
+    if totals:
+        if pool:
+            pool.deal(tile)
+        for index, total in enumerate(tile.totals(tile.now(step))):
+            saved.at_row((saving.saved_rows + index) * tiles).store([total])

@@ -39,7 +39,7 @@ class Pointer:
         return self + row * LANES
 
     def row(self) -> Value:
-        return self._vector(LANES)
+        return self.vector(LANES)
 
     def rows(self, count: int) -> list[Value]:
         return [self.at_row(row).row() for row in range(count)]
@@ -53,7 +53,7 @@ class Pointer:
         starts = [self + records[lane].to(I64) * width for lane in range(LANES)]
         fields = []
         for field in range(0, width, QUAD):
-            fields += _transposed([(start + field)._vector(QUAD) for start in starts])
+            fields += _transposed([(start + field).vector(QUAD) for start in starts])
         return fields
 
     def scatter(self, records: "Pointer", width: int, fields: Sequence[Value]) -> None:
@@ -65,21 +65,28 @@ class Pointer:
                 for index, field in enumerate(fields):
                     start[index] = field.lane(lane) if field.is_vector else field
 
-    def _vector(self, length: int) -> Value:
+    def store_piece(self, value: Value, first: int, length: int) -> None:
+        """So many lanes of the value, from `first`."""
+        piece = value.spread().shuffled(value.spread(), range(first, first + length))
+        self._builder.store(piece.raw, self._as_vector(length), align=4)
+
+    def vector(self, length: int) -> Value:
         return Value(self._builder, self._builder.load(self._as_vector(length), align=4))
 
     def _as_vector(self, length: int) -> Any:
         return self._builder.bitcast(self._raw, ir.VectorType(self._element, length).as_pointer())
 
 
+def joined(parts: list[Value]) -> Value:
+    """One vector from a power of two of shorter ones."""
+    if len(parts) == 1:
+        return parts[0]
+    left, right = joined(parts[: len(parts) // 2]), joined(parts[len(parts) // 2 :])
+    return left.shuffled(right, range(2 * left.raw.type.count))
+
+
 def _transposed(quads: list[Value]) -> list[Value]:
     """Four vectors from a quad for each lane. The CPU's own gathers are several times slower."""
-
-    def joined(parts: list[Value]) -> Value:
-        if len(parts) == 1:
-            return parts[0]
-        left, right = joined(parts[: len(parts) // 2]), joined(parts[len(parts) // 2 :])
-        return left.shuffled(right, range(QUAD * len(parts)))
 
     def mixed(a: Value, b: Value, pattern: tuple[int, ...]) -> Value:
         return a.shuffled(b, [start + i for start in range(0, LANES, QUAD) for i in pattern])

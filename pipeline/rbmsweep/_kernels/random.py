@@ -6,7 +6,7 @@ from typing import Any
 
 from rbmsweep._kernels.functions import polynomial
 from rbmsweep._kernels.memory import Pointer
-from rbmsweep._kernels.values import F32, I32, I64, Value, Variables, call, loop
+from rbmsweep._kernels.values import F32, I32, I64, Value, Variables, call, loop, when
 
 # Least-squares fits, each good to float32's precision: −2·log(1 + f)/f for 1 + f between √½
 # and √2; sin(πx/2)/x and cos(πx/2), in powers of x², for |x| ≤ 1.
@@ -42,6 +42,12 @@ def generator(state: Pointer) -> Iterator[Generator]:
     words = Variables(state.rows(4))
     yield Generator(words)
     state.store(words.get())
+
+
+def skip(state: Pointer, words: Value) -> None:
+    with when(words > 0), generator(state) as stream:
+        for _ in loop(0, words):
+            stream.word()
 
 
 def fill_normals(state: Pointer, out: Pointer, rows: Value) -> None:

@@ -1,8 +1,10 @@
 """Shuffle a unit's modes, deal them to its members, and put them back."""
 
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from rbmsweep._kernels.arguments import LANES, Design
+from rbmsweep._kernels.bands import BandedBatch, shuffle_bands
 from rbmsweep._kernels.memory import LOOK_AHEAD, Pointer
 from rbmsweep._kernels.modes import Hand
 from rbmsweep._kernels.random import generator
@@ -10,8 +12,8 @@ from rbmsweep._kernels.tile import Tile
 from rbmsweep._kernels.values import F64, Value, larger, loop, when
 
 
-class Pool:
-    """The batched modes of one unit."""
+class DealtPool:
+    """The batched modes of one unit, which are copied to its members' hands and back."""
 
     def __init__(self, design: Design, args: Any, unit: Value) -> None:
         self._design, self._args = design, args
@@ -22,16 +24,21 @@ class Pool:
         self._seated: Pointer = args.pool.seated + unit * args.pool.seat_rows * self._row_length
         self._shuffled_rows: Value = args.batches.felt_rows + args.pool.hands_out
 
-    def pick(self, tile: Tile) -> None:
+    def shuffle(self, tiles: Callable[[], Iterator[Tile]], count: Value, step: Value) -> None:
+        for tile in tiles():
+            self._pick(tile)
+        self._swap(count)
+
+    def _pick(self, tile: Tile) -> None:
         """Each member draws, for each of its seats, the peer to swap with."""
         args = self._args
-        with generator(tile.batched_stream) as stream:
+        with generator(tile.noise.batched_stream) as stream:
             for row in loop(0, self._shuffled_rows):
                 seat = row * self._row_length + tile.position
                 offset = stream.below((args.pool.later_peers + seat).row())
                 (args.scratch.picks + seat).store([(args.pool.first_peer + seat).row() + offset])
 
-    def swap(self, tiles: Value) -> None:
+    def _swap(self, tiles: Value) -> None:
         """Fisher and Yates's shuffle, with the groups interleaved."""
         args, seated = self._args, self._seated
         for row in loop(0, self._shuffled_rows):
@@ -61,26 +68,60 @@ class Pool:
                 fields += args.model.table.gather(args.scratch.indices, design.table_width)
             hand.place(row).store(fields[: design.hand_width])
 
-    def catch_up(self, tile: Tile, now: Value) -> None:
-        """One exact step over each mode's idle time, at the member's average u of that time."""
-        programs, hand = self._design.programs, _hand(tile)
-        tile.draw_for_batch()
-        integral = tile.integral.rows(programs.mean_size)
+    def collect(self, tile: Tile, now: Value) -> None:
+        hand, stamp = _hand(tile), _stamp(tile, now)
         for row in loop(0, hand.count):
-            idle = hand.place(row).at_row(programs.mode_size)
-            last_step, *last_integral = idle.rows(1 + programs.mean_size)
-            steps = now.to(F64) - last_step
-            u = [(a - b) / larger(steps, 1.0) for a, b in zip(integral, last_integral, strict=True)]
-            normal = tile.mode_normals(tile.batched_normals, row)
-            inputs = {"v": hand.v(row), "u": u, "normal": normal, "steps": [steps]}
-            hand.place(row).store(tile.run(programs.catch_up, columns=hand.columns(row), **inputs))
+            fields = [*hand.v(row), *stamp]
+            self._records.scatter(hand.records(row), self._design.pool_width, fields)
+
+
+class BandedPool:
+    """The batched modes of one unit of bands, which need no dealing."""
+
+    def __init__(self, design: Design, args: Any, unit: Value) -> None:
+        self._args, self._unit = args, unit
+
+    def shuffle(self, tiles: Callable[[], Iterator[Tile]], count: Value, step: Value) -> None:
+        shuffle_bands(self._args.bands, self._unit, step // self._args.batches.regroup_steps)
+
+    def deal(self, tile: Tile) -> None:
+        pass
 
     def collect(self, tile: Tile, now: Value) -> None:
-        design, hand = self._design, _hand(tile)
-        is_lazy = design.family == "lazy"
-        stamp = [now.to(F64), *tile.integral.rows(design.programs.mean_size)] if is_lazy else []
-        for row in loop(0, hand.count):
-            self._records.scatter(hand.records(row), design.pool_width, [*hand.v(row), *stamp])
+        assert isinstance(tile.batch, BandedBatch)
+        if stamp := _stamp(tile, now):
+            for row in loop(0, tile.batch.count):
+                tile.batch.set_stamp(row, stamp)
+
+
+Pool = DealtPool | BandedPool
+
+
+def catch_up(tile: Tile, now: Value) -> None:
+    """One exact step over each lazy mode's idle time, at its middle and its average u."""
+    programs, batch = tile.programs, tile.batch
+    assert isinstance(batch, Hand | BandedBatch)
+    tile.noise.draw_for_batch()
+    integral = tile.integral.rows(programs.mean_size)
+    for row in loop(0, batch.count):
+        last_step, *last_integral = batch.stamp(row)
+        steps = now.to(F64) - last_step
+        inputs = {
+            "v": batch.v(row),
+            "u": [
+                (a - b) / larger(steps, 1.0) for a, b in zip(integral, last_integral, strict=True)
+            ],
+            "t": [(now.to(F64) + last_step) * (tile.args.model.dt / 2)],
+            "normal": tile.noise.of_mode(tile.noise.batched, row),
+            "steps": [steps],
+        }
+        batch.set_v(row, tile.run(programs.catch_up, columns=batch.columns(row), **inputs))
+
+
+def _stamp(tile: Tile, now: Value) -> list[Value]:
+    """What a lazy mode must remember of its last use."""
+    is_lazy = tile.design.family == "lazy"
+    return [now.to(F64), *tile.integral.rows(tile.programs.mean_size)] if is_lazy else []
 
 
 def _hand(tile: Tile) -> Hand:

@@ -13,12 +13,11 @@ from scipy.special import exprel
 
 from rbmsweep._equations.algebra import Coefficient, Sum, apply, known
 from rbmsweep._equations.program import Program, Table, flatten
+from rbmsweep._equations.starts import StartLaw, start_law
 from rbmsweep._equations.symbols import Symbol, lift, squared_modulus, symbol
+from rbmsweep._equations.system import System
 from rbmsweep._equations.tracing import Equations, vector
-from rbmsweep._models.base import Model
-
-# Part of every run's identity. Raise it with any change that alters the bits of a run.
-SCHEME_VERSION = 1
+from rbmsweep._kernels.mean_step import half_step
 
 # While the member's part of growth·dt is smaller than this, a cubic gives the size of the
 # noise to float32's precision, which is that of the normals.
@@ -37,15 +36,22 @@ class Programs:
     catch_up_columns: int
     all_columns: int
     pair_columns: int
-    half_step: Program  # [u, force, t, normal] -> u
-    step: Program  # [v, u, normal] -> v, Re growth·dt
-    feedback: Program  # [force, v] -> force
+    total_columns: int
+    half_step: Program  # [u, force, late, t, normal] -> u
+    guess: Program | None  # [u, force, t, normal] -> u: where `late` is measured, if it differs
+    step: Program  # [v, u, t, normal] -> v, Re growth·dt
+    feedback: Program  # [force, v, u, t] -> force
     feedback_factor: Program  # [force] -> force: what all modes have in common, applied once
-    catch_up: Program  # [v, u, normal, steps] -> v
-    fast_start: Program  # [u] -> whether `fast_step` may be used, rotor
-    fast_step: Program  # [v, u, normal, rotor] -> v, rotor: `step`, for modes taken in order
-    pair_feedback: Program | None  # [force, v, w] -> force
-    coupling: Program | None  # [total, u, w] -> total
+    catch_up: Program  # [v, u, t, normal, steps] -> v
+    fast_start: Program  # [u, t] -> whether `fast_step` may be used, rotor
+    fast_step: Program  # [v, u, t, normal, rotor] -> v, rotor: `step`, for modes taken in order
+    pair_feedback: Program | None  # [force, v, w, u, t] -> force
+    coupling: Program | None  # [total, u, t, w] -> total
+    totals: Program  # [total, v, u, t] -> total
+
+    @property
+    def has_pairs(self) -> bool:
+        return bool(self.pair_feedback or self.coupling)
 
 
 @dataclass(frozen=True)
@@ -55,23 +61,28 @@ class Scheme:
     programs: Programs
     dt: float
     K1: int
-    initial_std: float
+    start: StartLaw
     constants: NDArray[np.float64]
     table: NDArray[np.float64]  # (K, columns)
     pair_table: NDArray[np.float64]  # (K·K, columns) if the model is dense
+    total_table: NDArray[np.float64]  # (K, columns)
     energies: NDArray[np.float64]
 
     @property
     def K(self) -> int:
         return len(self.table)
 
+    @property
+    def nbytes(self) -> int:
+        return self.table.nbytes + self.pair_table.nbytes + self.start.ensemble.nbytes
 
-def discretise(model: Model, dt: float) -> Scheme:
+
+def discretise(system: System, dt: float) -> Scheme:
     with np.errstate(all="ignore"):
-        return _discretise(Equations(model), dt)
+        return _discretise(system, Equations(system.model), dt)
 
 
-def _discretise(equations: Equations, dt: float) -> Scheme:
+def _discretise(system: System, equations: Equations, dt: float) -> Scheme:
     model, v = equations.model, equations.v
     is_complex = model.complex_modes
     constants: list[float] = []
@@ -89,7 +100,11 @@ def _discretise(equations: Equations, dt: float) -> Scheme:
     decay = _factored_exp(z.re)
     exact_noise = sigma * _damped_noise(z.re, decay, normal)
 
-    half_step = flatten(_heun_half_step(equations, dt / 2), constants, table)
+    forces = *equations.feedback, *equations.pair_feedback
+    force_changes = any(term.depends_on("ut") for term in forces)
+    guessed, half_stepped = half_step(equations, dt / 2, force_changes)
+    half = flatten(half_stepped, constants, table)
+    guess = flatten(guessed, constants, table) if force_changes else None
     stepped = _linear_step(v, z, decay * np.exp(1j * z.imag), kick) + exact_noise
     step = flatten([*mode(stepped), z.re], constants, table)
     factors, terms = zip(*(_common_factor(term.re) for term in equations.feedback), strict=True)
@@ -118,16 +133,23 @@ def _discretise(equations: Equations, dt: float) -> Scheme:
         total = symbol("total", is_complex) + equations.coupling * equations.w
         coupling = flatten(mode(total), constants, pairs)
 
+    of_totals = Table((model.K,))
+    sums = zip(vector("total", len(system.totals)), system.totals, strict=True)
+    totals = flatten(((a + equations.total(b)).re for a, b in sums), constants, of_totals)
+
+    noise_terms = equations.mean_noise(equations.u, equations.t)
     programs = Programs(
         mean_size=equations.size,
         mode_size=len(mode(v)),
-        mean_is_noisy=not all(term.is_zero for term in equations.mean_noise(equations.t)),
+        mean_is_noisy=not all(term.is_zero for term in noise_terms),
         constant_count=len(constants),
         step_columns=step_columns,
         catch_up_columns=catch_up_columns,
         all_columns=len(table.columns),
         pair_columns=len(pairs.columns),
-        half_step=half_step,
+        total_columns=len(of_totals.columns),
+        half_step=half,
+        guess=guess,
         step=step,
         feedback=feedback,
         feedback_factor=feedback_factor,
@@ -136,18 +158,12 @@ def _discretise(equations: Equations, dt: float) -> Scheme:
         fast_step=fast_step,
         pair_feedback=pair_feedback,
         coupling=coupling,
+        totals=totals,
     )
-    arrays = np.array(constants), table.rows(), pairs.rows(), np.array(equations.energies())
-    return Scheme(programs, dt, model.K1, model.initial_std, *arrays)
-
-
-def _heun_half_step(equations: Equations, h: float) -> list[Sum]:
-    u, t, size = equations.u, equations.t, equations.size
-    force, normal = vector("force", size), vector("normal", size)
-    noise, early = equations.mean_noise(t + h / 2), equations.mean_drift(u, t)
-    base = [u[i] + h * force[i] + np.sqrt(h) * noise[i] * normal[i] for i in range(size)]
-    late = equations.mean_drift([base[i] + h * early[i] for i in range(size)], t + h)
-    return [(base[i] + h / 2 * (early[i] + late[i])).re for i in range(size)]
+    arrays = np.array(constants), table.rows(), pairs.rows(), of_totals.rows()
+    return Scheme(
+        programs, dt, model.K1, start_law(system), *arrays, np.array(equations.energies())
+    )
 
 
 def _common_factor(term: Sum) -> tuple[float, Sum]:
@@ -185,7 +201,7 @@ def _damped_noise(z: Sum, decay: Symbol, normal: Symbol) -> Symbol:
 
 def _cubic_noise(z: Sum, sigma: Symbol, normal: Symbol) -> tuple[Symbol, Symbol] | None:
     """Where it holds, and the noise without its division and root, if z = z_k + x(u)."""
-    if not z.terms or z.varying.depends_on_mode or not sigma.im.is_zero:
+    if not z.terms or z.varying.depends_on_mode or not sigma.im.is_zero or sigma.re.terms:
         return None
     x = Symbol(z.varying)
     # Newton's divided differences at Chebyshev nodes, expanded into powers of x.

@@ -15,12 +15,13 @@ class Model(Declared):
     """A mean state u coupled to modes v_k, k = 1…K, of which the first K1 are resolved.
 
         du   = (mean_drift + Σ_k feedback + Σ_kl pair_feedback) dt + mean_noise dW
-        dv_k = (growth·v_k + forcing + Σ_l coupling·v_l) dt + mode_noise dW_k
+        dv_k = (growth·v_k + forcing + Σ_l coupling·v_l + Σ c·v_l·v_m) dt + mode_noise dW_k
 
     Subclass it, declare parameters as annotated attributes, and override the terms that your
     model has; the others are zero. `k` and `l` are NumPy arrays of mode numbers, so anything may
     be computed from them. `u`, `v` and `t` are symbols: use arithmetic and NumPy's elementwise
-    functions on them, and `np.where` in place of `if`.
+    functions on them, and `np.where` in place of `if`. Any term of the two equations may list
+    `u`, `t`, both or neither, and gets them by name. Noise is meant in Itô's sense.
 
     With several `mean_names`, `u` is a sequence, and the terms of the mean equation return one
     value for each name.
@@ -64,6 +65,21 @@ class Model(Declared):
     def coupling(self, k: Modes, l: Modes, u: Value) -> Value:
         """The coefficient of v_l in the equation of v_k, k = l included."""
         return 0.0
+
+    def triads(self) -> tuple[Value, Value, Value, Value]:
+        """Arrays (k, l, m, c): each entry adds c·v_l·v_m to the drift of v_k.
+
+        A negative l or m means the conjugate of that mode. Repeated entries add up.
+        """
+        return (), (), (), ()
+
+    def mean_start(self) -> tuple[Value, Value]:
+        """The mean and standard deviation of u at t = 0."""
+        return 0.0, self.initial_std
+
+    def mode_start(self, k: Modes) -> tuple[Value, Value]:
+        """The mean and standard deviation of v_k at t = 0, with std² = E|v_k − mean|²."""
+        return 0.0, self.initial_std
 
 
 def state_names(model: Model) -> tuple[str, ...]:

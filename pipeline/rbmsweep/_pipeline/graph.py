@@ -119,7 +119,7 @@ class Graph:
         """A small one goes with each task, so that no worker is favoured for having it."""
         study = variant.study
         scheme = discretise(self._models[study.label][variant.index], study.timing.dt)
-        if scheme.table.nbytes + scheme.pair_table.nbytes <= _INLINE_BYTES:
+        if scheme.nbytes <= _INLINE_BYTES:
             return scheme
         return self._submitter.submit(partial(_hold, scheme))
 
@@ -154,7 +154,7 @@ class Graph:
             advance = partial(self._on_part, simulating_seconds(run) / parts)
             tasks = (partial(simulate_part, self._context, run, part) for part in range(parts))
             receipts = [self._submitter.submit(task, scheme, then=advance) for task in tasks]
-            self._track([run], 0.0, partial(commit_parts, self._context, run), *receipts)
+            self._track([run], 0.0, partial(commit_parts, self._context, run), scheme, *receipts)
         if small:
             work = sum(map(simulating_seconds, small))
             self._track(small, work, partial(simulate_runs, self._context, small), scheme)

@@ -78,7 +78,7 @@ def _dealt_modes(run: Run) -> int:
 def _saved_states(run: Run) -> int:
     model = run.model
     batched = model.batched_modes * (1 + model.complex_modes) * run.spec.saves_all_modes
-    return len(model.states) + batched
+    return len(model.states) + len(model.totals) + batched
 
 
 def _member_bytes(run: Run) -> int:

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from rbmsweep._config.study import Study, why_left_out
-from rbmsweep._ensembles.algorithms import group_size
+from rbmsweep._ensembles.algorithms import group_size, scheme_version
 from rbmsweep._ensembles.spec import RunSpec, Timing
 from rbmsweep._equations.facts import ModelFacts
 from rbmsweep._models.base import mode_names
@@ -23,18 +23,20 @@ class Run:
     name: str
     model: ModelFacts
     spec: RunSpec
+    scheme_version: int
 
     @property
     def group_size(self) -> int:
         return group_size(self.spec.algorithm, self.model.batched_modes, self.spec.p)
 
     @property
-    def states(self) -> tuple[str, ...]:
-        model = self.model
-        if not self.spec.saves_all_modes:
-            return model.states
-        modes = mode_names(model.parameters["K"], model.complex_modes)
-        return (*model.states[: model.mean_size], *modes)
+    def columns(self) -> tuple[str, ...]:
+        """The labels along `state` of the stored run."""
+        model, states = self.model, self.model.states
+        if self.spec.saves_all_modes:
+            modes = mode_names(model.parameters["K"], model.complex_modes)
+            states = (*states[: model.mean_size], *modes)
+        return (*states, *model.totals)
 
     def labels(self) -> dict[str, Any]:
         spec, timing = self.spec, self.spec.timing
@@ -47,7 +49,7 @@ class Run:
             "tau": timing.time(spec.tau_steps),
             "seed": spec.seed,
             "T": timing.time(timing.steps),
-            "dt": timing.dt,
+            "dt": spec.dt,
             "save_every": timing.time(timing.save_steps),
         }
 
@@ -59,7 +61,7 @@ class Variant:
         self.study, self.index, self.model = study, index, study.models[index]
         model = self.model
         facts = model.digest, model.parameters, model.states, model.complex_modes
-        self._identity = json.dumps([study.scheme_version, *facts], sort_keys=True)
+        self._identity = json.dumps(facts, sort_keys=True).removeprefix("[")
         self.reference = self._run(RunSpec("mc", study.N, "reference", study.timing))
         self.spectrum: Run | None = None
         if study.spectrum:
@@ -97,15 +99,22 @@ class Variant:
     def _run(self, spec: RunSpec) -> Run:
         s, timing = spec, spec.timing
         steps = timing.dt, timing.steps, timing.save_steps, s.tau_steps
-        identity = self._identity + json.dumps([s.algorithm, s.p, s.members, s.seed, *steps])
+        # A stored sweep names its runs as the version that made it did.
+        version = min(scheme_version(s.algorithm, self.model, s.p), self.study.scheme_version)
+        own = s.algorithm, s.p, s.members, s.seed, *steps, *[s.stride] * (s.stride > 1)
+        identity = f"[{version}, {self._identity}{json.dumps(own)}"
         digest = hashlib.sha256(identity.encode()).hexdigest()[:16]
         if isinstance(s.seed, str):
             title = f"{s.seed}-n{s.members}"
         elif s.algorithm == "mc":
             title = f"mc-n{s.members}-seed{s.seed}"
+        elif s.algorithm == "truncated":
+            title = f"truncated-p{s.p}-n{s.members}-seed{s.seed}"
         else:
             title = f"{s.algorithm}-p{s.p}-n{s.members}-tau{timing.time(s.tau_steps)}-seed{s.seed}"
-        return Run(f"runs/{self.model.name}/{title}-{digest}.zarr", self.model, spec)
+        if s.stride > 1:
+            title = title.replace("-seed", f"-dt{s.dt}-seed")
+        return Run(f"runs/{self.model.name}/{title}-{digest}.zarr", self.model, spec, version)
 
 
 def variants_of(*studies: Study) -> Iterator[Variant]:

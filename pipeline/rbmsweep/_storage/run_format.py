@@ -5,6 +5,7 @@ a run, many times the cost of simulating a small one. Samples are noise, so they
 """
 
 import json
+import math
 import struct
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -27,6 +28,7 @@ class Layout:
     states: int
     chunk_times: int
     chunk_members: int
+    dtype: str = "float32"
 
     @property
     def parts(self) -> int:
@@ -42,7 +44,7 @@ class Layout:
 
     @property
     def chunk_bytes(self) -> int:
-        return 4 * self.chunk_times * self.chunk_members * self.states + 4
+        return np.dtype(self.dtype).itemsize * math.prod(self.chunk_shape) + 4
 
     def members_of(self, part: int) -> range:
         return range(self.members)[part * self.chunk_members : (part + 1) * self.chunk_members]
@@ -55,18 +57,18 @@ def chunk_name(time_chunk: int, part: int) -> str:
     return f"samples/c.{time_chunk}.{part}.0"
 
 
-def encode_chunk(samples: NDArray[np.float32], layout: Layout) -> bytes:
+def encode_chunk(samples: NDArray[Any], layout: Layout) -> bytes:
     if samples.shape != layout.chunk_shape:
         padding = [(0, a - b) for a, b in zip(layout.chunk_shape, samples.shape, strict=True)]
         samples = np.pad(samples, padding, constant_values=np.nan)
-    return _with_checksum(samples.astype("<f4", copy=False).tobytes())
+    return _with_checksum(samples.astype(_little_endian(layout), order="C").tobytes())
 
 
-def decode_chunk(data: bytes, layout: Layout) -> NDArray[np.float32]:
+def decode_chunk(data: bytes, layout: Layout) -> NDArray[Any]:
     payload = data[:-4]
     if len(data) != layout.chunk_bytes or data[-4:] != _checksum(payload):
         raise ValueError("a chunk fails its checksum")
-    return np.frombuffer(payload, "<f4").reshape(layout.chunk_shape)
+    return np.frombuffer(payload, _little_endian(layout)).reshape(layout.chunk_shape)
 
 
 def label_files(
@@ -75,7 +77,7 @@ def label_files(
     """All files but the samples' chunks. The root comes last, and records the others' size."""
     shape = [layout.times, layout.members, layout.states]
     arrays = {
-        "samples": _array("samples", "float32", DIMENSIONS, shape, layout.chunk_shape),
+        "samples": _array("samples", layout.dtype, DIMENSIONS, shape, layout.chunk_shape),
         "time": _array("time", "float64", ["time"], shape[:1], shape[:1]),
         "state": _array("state", "string", ["state"], shape[2:], shape[2:]),
     }
@@ -94,7 +96,22 @@ def label_files(
 
 def layout_in(root: dict[str, Any]) -> Layout:
     samples = root["consolidated_metadata"]["metadata"]["samples"]
-    return Layout(*samples["shape"], *samples["chunk_grid"]["configuration"]["chunk_shape"][:2])
+    times, members, states = samples["shape"]
+    chunk_times, chunk_members, _ = samples["chunk_grid"]["configuration"]["chunk_shape"]
+    return Layout(times, members, states, chunk_times, chunk_members, samples["data_type"])
+
+
+def needs_float64(samples: NDArray[Any]) -> bool:
+    """Whether float32 would lose the size, or the spread along the last axis."""
+    least, greatest = samples.min(axis=-1), samples.max(axis=-1)
+    with np.errstate(invalid="ignore"):
+        size, spread = np.maximum(-least, greatest), greatest - least
+    is_narrow = (spread > 0) & (spread < size * 2.0**-14)
+    return bool((is_narrow | (size > 1e30) | ((size > 0) & (size < 1e-30))).any())
+
+
+def _little_endian(layout: Layout) -> np.dtype[Any]:
+    return np.dtype(layout.dtype).newbyteorder("<")
 
 
 def _array(

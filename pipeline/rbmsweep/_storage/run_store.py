@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -32,7 +33,7 @@ class StoredRun:
 
     def __init__(self, directory: Directory, name: str) -> None:
         self._directory, self.name = directory, name
-        self._chunks: dict[str, NDArray[np.float32]] = {}
+        self._chunks: dict[str, NDArray[Any]] = {}
         try:
             root = json.loads(directory.read(f"{name}/zarr.json"))
             self.attributes: dict[str, Any] = root["attributes"]
@@ -52,10 +53,10 @@ class StoredRun:
         if not has_chunks or label_bytes != self.attributes.get("label_bytes"):
             raise DamageError(self.name)
 
-    def read(self, times: range, members: range, states: range) -> NDArray[np.float32]:
+    def read(self, times: range, members: range, states: range) -> NDArray[Any]:
         """Samples as (time, state, member): sums over members are fastest in that order."""
         layout = self.layout
-        block = np.empty((len(times), len(states), len(members)), np.float32)
+        block = np.empty((len(times), len(states), len(members)), layout.dtype)
         for part, members_from, members_to in _overlaps(members, layout.chunk_members):
             for time_chunk, times_from, times_to in _overlaps(times, layout.chunk_times):
                 chunk = self._chunk(chunk_name(time_chunk, part))
@@ -63,7 +64,7 @@ class StoredRun:
                 block[times_to, :, members_to] = piece.swapaxes(1, 2)
         return block
 
-    def _chunk(self, name: str) -> NDArray[np.float32]:
+    def _chunk(self, name: str) -> NDArray[Any]:
         if name not in self._chunks:
             if len(self._chunks) >= max(_CACHED_CHUNKS, 2**26 // self.layout.chunk_bytes):
                 del self._chunks[next(iter(self._chunks))]
@@ -91,7 +92,7 @@ class RunDraft:
         self._draft = directory.draft_of(name)
         self._receipts = f"{WORKSHOP}/parts/{stem_of(name)}"
 
-    def write_chunk(self, time_chunk: int, part: int, samples: NDArray[np.float32]) -> None:
+    def write_chunk(self, time_chunk: int, part: int, samples: NDArray[Any]) -> None:
         name = f"{self._draft}/{chunk_name(time_chunk, part)}"
         self._directory.write(name, encode_chunk(samples, self._layout))
 
@@ -105,7 +106,9 @@ class RunDraft:
         except (FileNotFoundError, ValueError):
             return None
         sizes = self._directory.sizes(self._draft)
-        return receipt if _has_chunks(sizes, self._draft, self._layout, [part]) else None
+        is_wide = "float64" in (self._layout.dtype, receipt.get("dtype"))
+        layout = replace(self._layout, dtype="float64") if is_wide else self._layout
+        return receipt if _has_chunks(sizes, self._draft, layout, [part]) else None
 
     def commit(
         self, times: NDArray[np.float64], states: Sequence[str], attributes: dict[str, Any]

@@ -21,7 +21,7 @@ def reduce_spectrum(context: WorkerContext, run: Run, window: range, *_: Any) ->
     K, K1, mode_size = model.parameters["K"], model.parameters["K1"], 1 + model.complex_modes
 
     def states_of(modes: range) -> range:
-        return range(model.mean_size, layout.states)[
+        return range(model.mean_size, model.mean_size + K * mode_size)[
             modes.start * mode_size : modes.stop * mode_size
         ]
 

@@ -1,0 +1,55 @@
+"""A digest that changes with any formula or number of a system, but not with a comment or name.
+
+Stored runs are found by it. So whatever a model does not use adds nothing to it.
+"""
+
+import hashlib
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rbmsweep._equations.program import Table, flatten
+from rbmsweep._equations.starts import default_law, start_law
+from rbmsweep._equations.symbols import Symbol
+from rbmsweep._equations.system import System
+from rbmsweep._equations.tracing import Equations
+
+
+def digest_of(system: System, equations: Equations) -> str:
+    digest = hashlib.sha256()
+    for piece in _pieces(system, equations):
+        digest.update(piece)
+    return digest.hexdigest()[:20]
+
+
+def _pieces(system: System, equations: Equations) -> Iterator[bytes]:
+    K, u, t = system.model.K, equations.u, equations.t
+    mean = [*equations.mean_drift(u, t), *equations.mean_noise(u, t)]
+    modes = [*equations.feedback, equations.growth, equations.forcing, equations.mode_noise]
+    yield from _formulas([*mean, *modes], (K,))
+    yield from _formulas([*equations.pair_feedback, equations.coupling], (K, K))
+    if system.totals:
+        yield repr([total.label for total in system.totals]).encode()
+        yield from _formulas(map(equations.total, system.totals), (K,))
+    if not (law := start_law(system)).is_same(default_law(system.model)):
+        yield b"start"
+        # A computed start may differ in its last bits, but one that is given has none to spare.
+        yield from map(_rounded, (law.mean, law.std, law.given.astype(float)))
+        yield repr(sorted(system.start.gaussians.items())).encode()
+        yield (law.ensemble + 0.0).astype("<f8").tobytes()
+
+
+def _formulas(terms: Iterable[Symbol], shape: tuple[int, ...]) -> Iterator[bytes]:
+    constants: list[float] = []
+    table = Table(shape)
+    program = flatten((part for x in terms for part in (x.re, x.im)), constants, table)
+    yield repr((program.instructions, program.outputs)).encode()
+    yield from map(_rounded, (np.array(constants), *table.columns))
+
+
+def _rounded(numbers: NDArray[Any]) -> bytes:
+    """Ten digits of each: NumPy's exp and pow differ in the last bit from machine to machine."""
+    bits = (numbers + 0.0).view(np.uint64)
+    return ((bits + np.uint64(1 << 19)) >> np.uint64(20)).astype("<u8").tobytes()

@@ -1,0 +1,92 @@
+"""Which value each argument of a model's method gets."""
+
+import inspect
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from rbmsweep._errors import InputError
+from rbmsweep._models.base import Model
+from rbmsweep._models.loading import locate
+
+# What each position means, unless its argument is called u or t.
+POSITIONS = {
+    "mean_drift": ("u", "t"),
+    "mean_noise": ("t",),
+    "feedback": ("k", "v"),
+    "growth": ("k", "u"),
+    "forcing": ("k", "u"),
+    "mode_noise": ("k",),
+    "pair_feedback": ("k", "l", "v_k", "v_l"),
+    "coupling": ("k", "l", "u"),
+    "mean_start": (),
+    "mode_start": ("k",),
+    "triads": (),
+}
+_BY_NAME = "u", "t"
+_Parameter = inspect.Parameter
+
+
+def bound(model: Model, term: str) -> Callable[..., Any]:
+    """The method, as a function that takes all the values by their meanings."""
+    positional, keywords = _meanings(model, term)
+    method = getattr(model, term)
+    return lambda **values: method(
+        *(values[meaning] for _, meaning in positional), **{name: values[name] for name in keywords}
+    )
+
+
+def misleading_names(model: Model) -> Iterator[str]:
+    """Of arguments that get one of u and t by their position, but are named like the other."""
+    like = {"t": {"state", *model.mean_names}, "u": {"time", "T"} - set(model.mean_names)}
+    for term in POSITIONS:
+        for name, meaning in _meanings(model, term)[0]:
+            if name in like.get(meaning, ()) and name != meaning:
+                wanted = "u" if meaning == "t" else "t"
+                yield (
+                    f"{term}() gets {meaning} as its argument {name!r}, by its position. "
+                    f"For {wanted}, call the argument {wanted}."
+                )
+
+
+def _meanings(model: Model, term: str) -> tuple[list[tuple[str, str]], list[str]]:
+    """The name and meaning of each positional argument, and the names of the others."""
+
+    def refuse(problem: str) -> InputError:
+        usual = ", ".join(("self", *usual_meanings))
+        return InputError(f"{locate(model, term)}: {problem}. The usual form is {term}({usual}).")
+
+    usual_meanings = POSITIONS[term]
+    try:
+        parameters = list(inspect.signature(getattr(model, term)).parameters.values())
+    except (TypeError, ValueError):
+        raise refuse("this is a term, so it must be a method") from None
+    listed = [p for p in parameters if p.kind <= _Parameter.POSITIONAL_OR_KEYWORD]
+    takes_more = any(p.kind is _Parameter.VAR_POSITIONAL for p in parameters)
+    by_name = _BY_NAME if "start" not in term and term != "triads" else ()
+    needed = [meaning for meaning in usual_meanings if meaning not in _BY_NAME]
+    others = [p for p in listed if p.name not in by_name and p.default is p.empty]
+    # In feedback(self, k, u) the second argument can only be the mode.
+    is_by_position = len(others) < len(needed)
+
+    found: list[tuple[str, str]] = []
+    for position, parameter in enumerate(listed):
+        name, usual = parameter.name, "".join(usual_meanings[position : position + 1])
+        if name in by_name and not (is_by_position and usual.startswith("v")):
+            meaning = name
+        elif needed:
+            meaning = needed.pop(0)
+        elif usual in _BY_NAME:
+            meaning = usual
+        elif parameter.default is parameter.empty:
+            raise refuse(f"nothing is known as {name!r}" + ": call it u or t" * bool(by_name))
+        else:
+            break
+        if meaning in (each for _, each in found):
+            raise refuse(f"two arguments would get {meaning}: call the state u, and the time t")
+        found.append((name, meaning))
+    if takes_more:
+        found += [("", meaning) for meaning in usual_meanings[len(found) :]]
+    elif needed:
+        raise refuse(f"the argument {needed[0]} is missing")
+    rest = parameters[len(found) :] if not takes_more else parameters[len(listed) :]
+    return found, [p.name for p in rest if p.name in by_name and p.kind != p.VAR_POSITIONAL]

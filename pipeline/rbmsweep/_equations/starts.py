@@ -1,0 +1,77 @@
+"""The law of all states at t = 0, from the model's start and the config's."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rbmsweep._equations.signatures import bound
+from rbmsweep._equations.system import System
+from rbmsweep._errors import InputError, suggest
+from rbmsweep._models.base import Model, mode_names
+from rbmsweep._models.loading import locate, user_code
+
+
+@dataclass(frozen=True)
+class StartLaw:
+    """Over the real components of u, v_1, … v_K: Gaussian, but for those of an ensemble."""
+
+    mean: NDArray[np.float64]
+    std: NDArray[np.float64]
+    given: NDArray[np.int64]  # the component of each column of the ensemble, ascending
+    ensemble: NDArray[np.float64]  # (row, column)
+
+    def is_same(self, other: "StartLaw") -> bool:
+        return all(map(np.array_equal, vars(self).values(), vars(other).values()))
+
+
+def default_law(model: Model) -> StartLaw:
+    return _gaussian(model, (0.0, model.initial_std), (0.0, model.initial_std))
+
+
+def start_law(system: System) -> StartLaw:
+    model, start = system.model, system.start
+    of_modes = _moments(model, "mode_start", model.K) if model.K else (0.0, 0.0)
+    law = _gaussian(model, _moments(model, "mean_start", len(model.mean_names)), of_modes)
+    if not (start.gaussians or start.states):
+        return law
+    names = (*model.mean_names, *mode_names(model.K, model.complex_modes))
+    places = {name: index for index, name in enumerate(names)}
+    for name in {*start.gaussians, *start.states} - places.keys():
+        raise InputError(f"start: the model has no state {name!r}. {suggest(name, names[:20])}")
+    for name, (mean, std) in start.gaussians.items():
+        law.mean[places[name]], law.std[places[name]] = mean, std
+    given = np.array([places[name] for name in start.states], np.int64)
+    law.mean[given] = law.std[given] = 0
+    order = np.argsort(given)
+    return StartLaw(law.mean, law.std, given[order], start.ensemble[:, order])
+
+
+def _gaussian(model: Model, of_mean: tuple[Any, Any], of_modes: tuple[Any, Any]) -> StartLaw:
+    size, parts = len(model.mean_names), 1 + model.complex_modes
+    mean, std = np.zeros((2, size + model.K * parts))
+    mean[:size], std[:size] = of_mean
+    for part, values in enumerate((np.real(of_modes[0]), np.imag(of_modes[0]))[:parts]):
+        mean[size + part :: parts], std[size + part :: parts] = values, of_modes[1] / np.sqrt(parts)
+    return StartLaw(mean, std, np.zeros(0, np.int64), np.zeros((0, 0)))
+
+
+def _moments(model: Model, term: str, count: int) -> tuple[Any, Any]:
+    method = bound(model, term)
+    with user_code(locate(model, term)), np.errstate(all="ignore"):
+        result = method(k=np.arange(1, count + 1))
+        if not (isinstance(result, tuple | list) and len(result) == 2):
+            raise TypeError("it must return two things: the mean and the standard deviation")
+        mean, std = (np.asarray(each, complex) for each in result)
+        for values in mean, std:
+            if values.shape not in ((), (1,), (count,)):
+                raise ValueError(f"it gives {values.size} values for {count} states")
+        if not (np.isfinite(mean).all() and np.isfinite(std).all()):
+            raise ValueError("the start is infinite or NaN")
+        if std.imag.any() or (std.real < 0).any():
+            raise ValueError("a standard deviation must be real, and 0 or more")
+        is_complex = term == "mode_start" and model.complex_modes
+        if mean.imag.any() and not is_complex:
+            raise ValueError("the mean is complex, but the state is real")
+    return mean if is_complex else mean.real, std.real

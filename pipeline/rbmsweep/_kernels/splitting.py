@@ -1,0 +1,109 @@
+"""One step of a tile: half a step of the mean state, a whole one of the modes, the other half."""
+
+import itertools
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+
+from rbmsweep._kernels.arguments import Design
+from rbmsweep._kernels.functions import shared_part
+from rbmsweep._kernels.memory import Pointer
+from rbmsweep._kernels.modes import Modes
+from rbmsweep._kernels.tile import Now, Tile
+from rbmsweep._kernels.values import Value, Variables, in_all_lanes, loop, multiply_add, when, where
+
+# Modes, their normals, and the sum of their feedback.
+Work = Sequence[tuple[Modes, Pointer, Variables]]
+
+
+def advance(design: Design, block: Callable[[], Iterator[Tile]], start: Value, stop: Value) -> None:
+    """The tiles of a block take each phase together."""
+    if not design.programs.guess:
+        for tile in block():
+            tile.measure_force(tile.now(start))
+    for step in loop(start, stop):
+        for tile in block():
+            tile.noise.draw()
+        for tile in block():
+            _step_mean(tile, step, half=0)
+        for tile in block():
+            _step_modes(tile, tile.now(step, 0.5))
+        for tile in block():
+            _step_mean(tile, step, half=1)
+
+
+def _step_mean(tile: Tile, step: Value, half: int) -> None:
+    programs, now = tile.programs, tile.now(step, half / 2)
+    if programs.guess:
+        tile.measure_force(now)
+    inputs = now | {"force": tile.force(), "normal": tile.noise.of_mean(half)}
+    if programs.guess:
+        guess = tile.run(programs.guess, **inputs)
+        tile.measure_force(tile.now(step, (half + 1) / 2) | {"u": guess})
+        inputs["late"] = tile.force()
+    tile.state.store(tile.run(programs.half_step, **inputs))
+
+
+def _step_modes(tile: Tile, now: Now) -> None:
+    """A whole step of the modes, and the force that they then exert."""
+    u, programs = now["u"], tile.programs
+    if tile.design.family == "lazy":
+        tile.integral.store([a + b for a, b in zip(tile.integral.rows(len(u)), u, strict=True)])
+    _couple(tile, now, backwards=False)
+    forces = [tile.zeros(len(u)) for _ in range(2)]
+    work = (
+        (tile.resolved, tile.noise.resolved, forces[0]),
+        (tile.batch, tile.noise.batched, forces[1]),
+    )
+    (_step_in_order if tile.design.family == "full" else _step)(tile, now, work)
+    _couple(tile, now, backwards=True)
+    if programs.guess:
+        return
+    if programs.coupling:
+        tile.measure_force(now)
+    else:
+        tile.store_force(forces, now)
+
+
+def _step(tile: Tile, now: Now, work: Work) -> None:
+    program = tile.programs.step
+    shared = shared_part(program, tile.constants, **now)
+    for modes, normals, force in work:
+        for index in loop(0, modes.count):
+            columns, normal = modes.columns(index), tile.noise.of_mode(normals, index)
+            inputs = now | {"v": modes.v(index), "normal": normal}
+            *v, growth = tile.run(program, columns=columns, shared=shared, **inputs)
+            tile.feed_back(modes, index, v, columns, force, now)
+            modes.note_growth(index, growth)
+            modes.set_v(index, v)
+
+
+def _step_in_order(tile: Tile, now: Now, work: Work) -> None:
+    """`_step` for all modes in order, by the shortcuts that hold in each lane."""
+    programs = tile.programs
+    shared = shared_part(programs.fast_step, tile.constants, **now)
+    guard, *first_rotor = tile.run(programs.fast_start, **now)
+    is_fast, rotor = guard > 0.0, Variables(first_rotor)
+    all_fast = in_all_lanes(is_fast)
+    for (modes, normals, force), is_usual in itertools.product(work, (True, False)):
+        with when(all_fast.equals(is_usual)):
+            for index in loop(0, modes.count):
+                columns, normal = modes.columns(index), tile.noise.of_mode(normals, index)
+                run = partial(tile.run, columns=columns, v=modes.v(index), normal=normal, **now)
+                *v, re, im = run(programs.fast_step, shared=shared, rotor=rotor.get())
+                rotor.set([re, im])
+                if not is_usual:
+                    plain = run(programs.step)[:-1]
+                    v = [where(is_fast, a, b) for a, b in zip(v, plain, strict=True)]
+                tile.feed_back(modes, index, v, columns, force, now)
+                modes.set_v(index, v)
+
+
+def _couple(tile: Tile, now: Now, backwards: bool) -> None:
+    """Half a step of each mode with the others frozen. Out and back is symmetric."""
+    if not tile.programs.coupling:
+        return
+    for modes in (tile.batch, tile.resolved) if backwards else (tile.resolved, tile.batch):
+        for count in loop(0, modes.count):
+            index = modes.count - 1 - count if backwards else count
+            terms = zip(tile.sum_pairs("coupling", modes, index, now), modes.v(index), strict=True)
+            modes.set_v(index, [multiply_add(a, tile.args.model.dt / 2, v) for a, v in terms])
