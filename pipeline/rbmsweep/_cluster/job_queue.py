@@ -1,9 +1,10 @@
 """Workers as jobs of a batch system, replaced when they reach their wall time."""
 
+import asyncio
 import logging
 import re
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
 import dask.config
@@ -21,6 +22,9 @@ _SETTINGS = SETTINGS | {
     "distributed.scheduler.allowed-failures": 20,
     "distributed.deploy.lost-worker-timeout": "2s",
 }
+# A worker serves HTTP even without a dashboard, by default on every interface and without TLS.
+_WORKER_ARGUMENTS = "--no-dashboard", "--dashboard-address", "127.0.0.1:0"
+_LONGEST_PAUSE = 60  # seconds between tries to submit a job
 
 
 @contextmanager
@@ -29,7 +33,7 @@ def job_queue_cluster(queue: JobQueue, progress: Progress) -> Iterator[Client]:
         stack.enter_context(dask.config.set(_SETTINGS))
         stack.enter_context(muted("tornado.application"))
         try:
-            options = dict(queue.options)
+            options = queue.options | {"worker_extra_args": _worker_arguments(queue)}
             host = queue.host or get_ip_interface(options["interface"])
             scheduler = {"host": host, "interface": None, "dashboard_address": "127.0.0.1:0"}
             # One process to a job: a job whose process is lost is then seen to be lost.
@@ -44,10 +48,51 @@ def job_queue_cluster(queue: JobQueue, progress: Progress) -> Iterator[Client]:
             cluster.sync(_submit, cluster, queue.jobs)
         except (OSError, RuntimeError, TypeError, ValueError) as error:
             raise InputError(f"cluster: cannot start the jobs: {_reason(error)}") from None
-        cluster.adapt(minimum_jobs=queue.jobs, maximum_jobs=queue.jobs)
+        stack.enter_context(_replacing_lost_jobs(cluster, progress))
         client = stack.enter_context(Client(cluster, set_as_default=False))
         wait_for_a_worker(client, progress, "If no job is queued, read the jobs' logs.")
         yield client
+
+
+def _worker_arguments(queue: JobQueue) -> list[str]:
+    """Ours, then those that dask-jobqueue would take from the table or from Dask's config."""
+    section = queue.options.get("config_name") or queue.cluster_class.job_cls.config_name
+    settings = dask.config.get(f"jobqueue.{section}")
+    given = (
+        queue.options.get(key, dask.config.get(key, None, config=settings))
+        for key in ("worker_extra_args", "extra")
+    )
+    return [*_WORKER_ARGUMENTS, *next(filter(None, given), ())]
+
+
+@contextmanager
+def _replacing_lost_jobs(cluster: Any, progress: Progress) -> Iterator[None]:
+    """Dask's `adapt` counts a job that the batch system refused as running, for ever."""
+    is_over = asyncio.Event()
+
+    async def keep_replacing() -> None:
+        pause = 1
+        while True:
+            with suppress(TimeoutError):
+                await asyncio.wait_for(is_over.wait(), pause)
+                return
+            try:
+                await cluster
+                pause = 1
+            except (OSError, RuntimeError, ValueError) as error:
+                pause = min(2 * pause, _LONGEST_PAUSE)
+                progress.note(f"Cannot replace a job: {_reason(error)}. Next try in {pause} s.")
+                for name, job in list(cluster.workers.items()):
+                    if job.status is Status.created:
+                        await cluster.workers.pop(name).close()
+
+    keeper = asyncio.run_coroutine_threadsafe(keep_replacing(), cluster.loop.asyncio_loop)
+    try:
+        yield
+    finally:
+        # Cancelled in mid-submission, it would leave a job that nobody ends.
+        cluster.loop.add_callback(is_over.set)
+        keeper.result()
 
 
 def _closing_properly(job_class: Any) -> type:

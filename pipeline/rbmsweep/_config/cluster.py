@@ -1,5 +1,6 @@
 """The [cluster] table. It may hold passwords, so it is never stored or shown."""
 
+import importlib.util
 import inspect
 from dataclasses import dataclass, field
 from typing import Any
@@ -46,8 +47,23 @@ def job_queue_of(value: Any) -> JobQueue | None:
             options[key] = to_whole(options[key], 1, 100_000)
         except ValueError as error:
             raise InputError(f"cluster.{key}: {error}") from None
+    for key in {"worker_extra_args", "extra"} & set(options):
+        if not isinstance(options[key], list | tuple):
+            raise InputError(f"cluster.{key} must be a list of arguments")
+    options["security"] = _security(options.get("security"))
     del options["kind"]
     return JobQueue(cluster_class, options.pop("jobs", 1), options.pop("host", None), options)
+
+
+def _security(value: Any) -> Any:
+    """dask-jobqueue takes True, None or a distributed.Security, and fails on False."""
+    from distributed import Security
+
+    if not isinstance(value, bool | Security | None):
+        raise InputError("cluster.security must be true or false")
+    if value is True and importlib.util.find_spec("cryptography") is None:
+        raise InputError("cluster.security needs cryptography: pip install 'rbmsweep[cluster]'")
+    return value or None
 
 
 def _keys_of(job_class: type) -> list[str]:
