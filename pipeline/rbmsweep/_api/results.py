@@ -14,27 +14,32 @@ from rbmsweep._config.values import find_label
 from rbmsweep._errors import InputError, suggest
 from rbmsweep._planning.output import Output
 from rbmsweep._planning.runs import Run, Variant
-from rbmsweep._storage.reading import open_samples, open_summary_group
+from rbmsweep._storage.reading import open_group, open_samples
 from rbmsweep._storage.run_store import is_whole
+from rbmsweep._storage.snapshot import Snapshot
+from rbmsweep._storage.summary_format import SUMMARY
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+_KEPT_BYTES = 64_000_000  # of the summary's files, which are compressed
 
 
 class Results(Mapping[str, xr.Dataset]):
     """What `run` and `open_results` return. `results["conceptual"]` is that model's summary.
 
-    Values are read when they are needed, so open the results again after another run.
+    It shows the summary as it was when it was opened. After another run into the directory, a
+    value is still the same, or, if the summary was too large to keep, reading it raises InputError.
     """
 
     def __init__(self, out: str | os.PathLike[str]) -> None:
         output = Output(out)
         self._directory, self._sweep = output.directory, output.read_sweep()
-        attributes = output.summary_attributes()
-        self._has_summary = bool(attributes)
-        # A sweep that is under way may differ from the one that the summary holds.
-        if attributes:
-            summarised = from_manifest(json.loads(attributes["sweep"]))
+        self._summary: Snapshot | None = None
+        if output.summary_attributes():
+            self._summary = Snapshot(self._directory, SUMMARY, _KEPT_BYTES)
+            # A sweep that is under way may differ from the one that the summary holds.
+            summarised = from_manifest(json.loads(self._summary.attributes["sweep"]))
             if summarised.studies != self._sweep.studies:
                 self._sweep = summarised
         self._studies = {study.label: study for study in self._sweep.studies}
@@ -42,10 +47,7 @@ class Results(Mapping[str, xr.Dataset]):
     def __getitem__(self, model: str) -> xr.Dataset:
         if model not in self._studies:
             raise KeyError(f"no model {model!r}. {suggest(str(model), self._studies)}")
-        if not self._has_summary:
-            root = self._directory.root
-            raise InputError(f"{root} has no summary yet: `rbmsweep plot {root}` makes one")
-        return open_summary_group(self._directory, model)
+        return open_group(self._snapshot(), model)
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._studies)
@@ -87,6 +89,12 @@ class Results(Mapping[str, xr.Dataset]):
             ax = pyplot.figure(figsize=(7.5, 4.5), layout="constrained").add_subplot()
         draw(ax)
         return ax
+
+    def _snapshot(self) -> Snapshot:
+        if self._summary is None:
+            root = self._directory.root
+            raise InputError(f"{root} has no summary yet: `rbmsweep plot {root}` makes one")
+        return self._summary
 
     def _study(self, model: str | None) -> Study:
         if model is None and len(self._studies) == 1:

@@ -106,7 +106,7 @@ def main() -> None:
     except InputError as error:
         typer.echo(f"error: {error}", err=True)
         sys.exit(2)
-    except StoppedError as error:
+    except (StoppedError, OSError) as error:
         typer.echo(
             f"stopped: {error}. Finished runs are kept, and the same command goes on.", err=True
         )

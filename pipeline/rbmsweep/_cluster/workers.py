@@ -5,11 +5,10 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Protocol
 
-import psutil
-
 from rbmsweep._cluster.compatibility import check_cluster
 from rbmsweep._config.cluster import JobQueue, job_queue_of
 from rbmsweep._errors import InputError
+from rbmsweep._memory import free_memory
 from rbmsweep._progress import Progress
 from rbmsweep._storage.directory import Directory
 
@@ -62,9 +61,10 @@ class Workers:
 
         if not self.are_local:
             return 0
-        by_memory = int(psutil.virtual_memory().available / demand.worker_bytes)
-        by_work = int(demand.seconds) // 2
-        return self.count or max(min(CPU_COUNT, by_memory, by_work), 1)
+        useful = min(CPU_COUNT, int(demand.seconds) // 2)
+        if self.count or useful <= 1:
+            return self.count or 1
+        return max(min(useful, int(free_memory() / demand.worker_bytes)), 1)
 
     @contextmanager
     def connect(

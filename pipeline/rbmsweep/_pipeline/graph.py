@@ -1,5 +1,6 @@
 """The Dask graph of a sweep: simulate what is missing, and reduce all runs to records."""
 
+import time
 from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
 from typing import Any
@@ -14,14 +15,15 @@ from rbmsweep._planning.cost import layout_of, reducing_seconds, simulating_seco
 from rbmsweep._planning.inventory import Inventory
 from rbmsweep._planning.runs import Run, Variant, variants_of
 from rbmsweep._progress import Progress
-from rbmsweep._storage.run_store import DamageError
+from rbmsweep._storage.run_store import DamageError, MissingChunkError, is_whole
 from rbmsweep._storage.streaming import Spool
 from rbmsweep._tasks.context import WorkerContext
 from rbmsweep._tasks.reduce import measure_reference, reduce_runs, reference_record
 from rbmsweep._tasks.simulate import commit_parts, simulate_part, simulate_runs
 from rbmsweep._tasks.spectrum import reduce_spectrum
 
-_PASSES = 5
+# Before each pass, if a worker did not see a whole run. NFS may deny a new file for a minute.
+_PAUSE_SECONDS = 0, 1, 5, 15, 45
 _BUNDLE_SECONDS = 0.3
 _INLINE_BYTES = 2**20
 _KILLED = {"cause": "its worker died again and again, perhaps out of memory", "time": None}
@@ -49,12 +51,16 @@ class Graph:
         self._is_spoilt = False
 
     def compute(self) -> None:
-        """A pass that meets a damaged run or a killed worker is followed by another.
+        """A pass that meets a damaged or absent run or a killed worker is followed by another.
 
         Those have one run to a task. Dask blames all the tasks that a dying worker had, so each
         such run then goes through the cluster alone, and fails only if a worker dies again.
         """
-        for attempt in range(_PASSES):
+        unseen: set[str] = set()
+        for attempt, pause in enumerate(_PAUSE_SECONDS):
+            if unseen:
+                self._progress.note(f"A worker did not see {min(unseen)}. Trying again.")
+                time.sleep(pause)
             self._is_spoilt, self._without_record = False, set()
             self._set_damaged_aside()
             self._announce()
@@ -65,10 +71,13 @@ class Graph:
             finally:
                 self._submitter.abandon()
                 self._progress.end()
-            vanished = self._without_record & self._inventory.done
-            self._inventory.done -= vanished
-            if not (self._is_spoilt or vanished):
+            absent = self._without_record & self._inventory.done
+            unseen = {name for name in absent if is_whole(self._context.directory, name)}
+            self._inventory.done -= absent - unseen
+            if not (self._is_spoilt or absent):
                 return
+        if unseen:
+            raise StoppedError(f"a worker cannot see {self._context.directory.path(min(unseen))}")
         raise StoppedError("workers keep dying, or runs keep vanishing from the output directory")
 
     def _set_damaged_aside(self) -> None:
@@ -100,7 +109,7 @@ class Graph:
         self._simulate([reference], scheme)
         task: partial[Any] = partial(measure_reference, context, reference, study.measures)
         measured = self._submitter.submit(task, *self._awaited([reference]))
-        self._reduce(variant, [reference], partial(reference_record), measured)
+        self._reduce(variant, [reference], partial(reference_record, reference.name), measured)
 
         if spectrum := variant.spectrum:
             self._simulate([spectrum], scheme)
@@ -112,7 +121,7 @@ class Graph:
             self._simulate(bundle, scheme)
             partners = [variant.mc(run.spec.members, int(run.spec.seed)) for run in bundle]
             pairs = list(zip(bundle, partners, strict=True))
-            task = partial(reduce_runs, context, pairs, study.measures)
+            task = partial(reduce_runs, context, pairs, study.measures, reference.name)
             self._reduce(variant, bundle, task, measured, *self._awaited(bundle + partners))
 
     def _scheme(self, variant: Variant) -> Scheme | Future:
@@ -197,13 +206,17 @@ class Graph:
 
     def _on_reduced(self, label: str, runs: Sequence[Run], future: Future) -> None:
         try:
-            for run, record in zip(runs, future.result(), strict=True):
+            for name, record in future.result().items():
                 if record is None:
-                    self._without_record.add(run.name)
+                    self._without_record.add(name)
                 else:
-                    self._records[label, run.name] = record
+                    self._records[label, name] = record
         except DamageError as error:
-            self._inventory.mark_damaged(error.args[0])
+            name = error.args[0]
+            if isinstance(error, MissingChunkError) and is_whole(self._context.directory, name):
+                self._without_record.add(name)
+            else:
+                self._inventory.mark_damaged(name)
             self._is_spoilt = True
         except KilledWorker:
             self._is_spoilt = True

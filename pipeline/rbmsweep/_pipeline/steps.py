@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 from rbmsweep._cluster.workers import Workers
 from rbmsweep._config.resolve import Models
 from rbmsweep._config.study import Sweep
+from rbmsweep._kernels.cache import check_compiler
 from rbmsweep._pipeline.guards import explained, locked
 from rbmsweep._pipeline.outcome import Outcome
 from rbmsweep._pipeline.publishing import has_figures, has_summary, publish_figures, publish_summary
@@ -39,7 +40,9 @@ def planned(
 
     def plan_that_fits() -> tuple[Inventory, Plan]:
         inventory, plan = plan_sweep(sweep, output)
-        check_room(plan, inventory, workers.local_count(plan))
+        check_room(plan, inventory, workers.local_count(plan), workers.are_processes)
+        if plan.runs and workers.are_local:
+            check_compiler()
         return inventory, plan
 
     output.check_usable()
@@ -47,6 +50,8 @@ def planned(
     if early:
         output.claim()
     with explained(output), locked(output, "run", progress):
+        if output.directory.is_local and not output.directory.has_locks():
+            progress.note("This file system has no locks: run one command at a time on the output.")
         # Another command may have had the lock first.
         found = early if early and not output.has_sweep() else plan_that_fits()
         with locked(output, "publish", progress):

@@ -36,6 +36,7 @@ def write_summary(folder: Path, inventory: Inventory, records: Spool) -> None:
     root = zarr.create_group(folder, attributes=attributes)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Consolidated metadata")
+        warnings.filterwarnings("ignore", "The data type .*FixedLengthUTF32")
         for study in sweep.studies:
             group = root.create_group(study.label, attributes=_attributes(study))
             writer = _GroupWriter(group, study, inventory, records)
@@ -73,9 +74,9 @@ class _GroupWriter:
                 description = variable.long_name, outer, inner, variable.dtype
                 self._streams[name] = ArrayStream(group, name, *description)
         for name, values in labels.items():
-            kind = str if isinstance(values[0], str) else np.asarray(values).dtype
+            array = np.asarray(values)
             long_name = COORDINATES.get(name, f"parameter {name}")
-            ArrayStream(group, name, long_name, {}, {name: len(values)}, kind).append(values)
+            ArrayStream(group, name, long_name, {}, {name: len(array)}, array.dtype).append(array)
 
     def add(self, variant: Variant) -> None:
         axes = self._study.axes

@@ -20,7 +20,7 @@ class Inventory:
         self._fingerprinted: tuple[tuple[set[str], set[str]], str] | None = None
         directory = output.directory
         self.names = {run.name for variant in variants_of(*sweep.studies) for run in variant}
-        folders = {name.rpartition("/")[0] for name in self.names}
+        self.folders = folders = {name.rpartition("/")[0] for name in self.names}
         listed = (f"{folder}/{name}" for folder in folders for name in directory.names(folder))
         present = [name for name in listed if name in self.names]
         # An object store answers slowly, but many questions at once.

@@ -10,7 +10,7 @@ from rbmsweep._config.study import Sweep
 from rbmsweep._errors import InputError
 from rbmsweep._provenance import cause_of
 from rbmsweep._storage.bucket import open_directory
-from rbmsweep._storage.directory import WORKSHOP, stem_of
+from rbmsweep._storage.directory import FOLDERS, WORKSHOP, stem_of
 from rbmsweep._storage.format import FORMAT_KEY, FORMAT_VERSION, check_format
 from rbmsweep._storage.summary_format import SUMMARY
 
@@ -26,11 +26,12 @@ class Output:
     def check_usable(self) -> None:
         """Refuse a directory that is not ours, or that a newer version has written."""
         names, root = self._names(), self.directory.root
+        self._check_links()
         manifest = self._read_json(MANIFEST) if MANIFEST in names else {}
         if FORMAT_KEY in manifest:
             check_format(manifest, root)
             self.summary_attributes()
-        elif WORKSHOP not in names and (others := sorted(set(names) - _CLUTTER)):
+        elif WORKSHOP not in names and (others := sorted(filter(self._is_foreign, names))):
             raise InputError(
                 f"{root} holds files that are not rbmsweep's, such as {others[0]!r}: "
                 "choose a new or an empty directory for the output"
@@ -94,6 +95,21 @@ class Output:
 
     def mark_published(self, what: str, made_from: str | None, sizes: dict[str, int]) -> None:
         self._write_json(f"{WORKSHOP}/{what}.json", {"fingerprint": made_from, "sizes": sizes})
+
+    def _check_links(self) -> None:
+        for name in WORKSHOP, *self.directory.folders():
+            if (target := self.directory.link_of(name)) and not os.path.exists(target):
+                raise InputError(
+                    f"{self.directory.path(name)} is a link to {target}, which does not exist: "
+                    "make that folder, or remove the link"
+                )
+
+    def _is_foreign(self, name: str) -> bool:
+        """Links to scratch space may be made before the first run. No stored run is overwritten."""
+        target = self.directory.link_of(name)
+        if name in FOLDERS and target and os.path.isdir(target):
+            return name != "runs" and bool(self.directory.names(name))
+        return name not in _CLUTTER
 
     def _names(self) -> list[str]:
         try:

@@ -5,13 +5,13 @@ from collections import defaultdict
 from dataclasses import dataclass, replace
 
 import numpy as np
-import psutil
 
 from rbmsweep._config.resolve import Models
 from rbmsweep._config.study import Study
 from rbmsweep._ensembles.ensemble import Ensemble
 from rbmsweep._errors import DivergenceError, InputError
 from rbmsweep._kernels.scheme import discretise
+from rbmsweep._memory import free_memory
 from rbmsweep._planning import cost
 from rbmsweep._planning.coordinates import coordinates_of
 from rbmsweep._planning.inventory import Inventory
@@ -65,15 +65,19 @@ def make_plan(inventory: Inventory, figures: int, needs_summary: bool) -> Plan:
     return plan
 
 
-def check_room(plan: Plan, inventory: Inventory, local_workers: int) -> None:
+def check_room(
+    plan: Plan, inventory: Inventory, local_workers: int, are_processes: bool = True
+) -> None:
+    if not plan.seconds:
+        return
     directory = inventory.output.directory
-    if plan.disk_bytes > (free := directory.free_bytes()):
+    if plan.disk_bytes > (free := directory.free_bytes(inventory.folders)):
         raise InputError(
             f"the sweep needs {size_text(plan.disk_bytes)} of disk, but {directory.root} has "
             f"{size_text(free)} free: lower N1 or N, or raise save_every"
         )
-    needed, free = local_workers * plan.worker_bytes, psutil.virtual_memory().available
-    if needed > free:
+    needed = local_workers * (plan.worker_bytes - (0 if are_processes else PROCESS_BYTES))
+    if needed > (free := free_memory()):
         raise InputError(
             f"{local_workers} workers need {size_text(needed)} of memory, but {size_text(free)} "
             "is free: use fewer workers, or a smaller K"

@@ -6,11 +6,12 @@ import os
 import tempfile
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
 
 from rbmsweep._errors import InputError
+from rbmsweep._provenance import cause_of
 from rbmsweep._storage.directory import Directory
 
 
@@ -30,6 +31,18 @@ def open_directory(location: str | os.PathLike[str]) -> Directory:
     return Bucket(f"s3://{path.strip('/')}")
 
 
+@contextmanager
+def _with_os_errors() -> Iterator[None]:
+    """s3fs makes an OSError of the store's refusal, but not of a failure to reach it."""
+    try:
+        yield
+    except Exception as error:
+        libraries = {kind.__module__.partition(".")[0] for kind in type(error).__mro__}
+        if libraries & {"botocore", "aiobotocore", "aiohttp"}:
+            raise ConnectionError(f"cannot reach the object store: {cause_of(error)}") from None
+        raise
+
+
 class Bucket(Directory):
     """There is no rename here. A store is written in place, and exists once its root does."""
 
@@ -45,12 +58,15 @@ class Bucket(Directory):
         except ImportError:
             raise InputError("s3:// needs s3fs: pip install 'rbmsweep[s3]'") from None
 
+    @_with_os_errors()
     def read(self, name: str) -> bytes:
         return bytes(self._files.cat_file(self.path(name)))
 
+    @_with_os_errors()
     def write(self, name: str, data: bytes) -> None:
         self._files.pipe_file(self.path(name), data)
 
+    @_with_os_errors()
     def names(self, folder: str = "") -> list[str]:
         try:
             paths = self._files.ls(self.path(folder), detail=False)
@@ -58,11 +74,13 @@ class Bucket(Directory):
             return []
         return [name for path in paths if (name := path.rpartition("/")[2])]
 
+    @_with_os_errors()
     def sizes(self, folder: str) -> dict[str, int]:
         prefix = self.root.removeprefix("s3://") + "/"
         found = self._files.find(self.path(folder), detail=True)
         return {path.removeprefix(prefix): entry["size"] for path, entry in found.items()}
 
+    @_with_os_errors()
     def remove(self, name: str) -> None:
         # Outermost metadata first, so that what is left does not open.
         for files in reversed(_in_layers(self.sizes(name))):
@@ -76,6 +94,7 @@ class Bucket(Directory):
     def publish(self, store: str) -> None:
         pass
 
+    @_with_os_errors()
     def replace(self, store: str, folder: Path) -> None:
         self.remove(store)
         files = [p.relative_to(folder).as_posix() for p in folder.rglob("*") if p.is_file()]
@@ -92,19 +111,21 @@ class Bucket(Directory):
     def remove_leftovers(self) -> None:
         pass
 
-    @contextmanager
-    def lock(self, name: str, on_wait: Callable[[], None]) -> Iterator[None]:
+    def lock(self, name: str, on_wait: Callable[[], None]) -> AbstractContextManager[None]:
         """A lock here would outlive a killed command, so there is none."""
-        yield
+        return nullcontext()
 
-    def free_bytes(self) -> float:
+    def has_locks(self) -> bool:
+        return False
+
+    def folders(self) -> list[str]:
+        return []
+
+    def link_of(self, name: str) -> str | None:
+        return None
+
+    def free_bytes(self, folders: Iterable[str]) -> float:
         return math.inf
-
-    def zarr_store(self, name: str) -> Any:
-        from zarr.storage import FsspecStore
-
-        options = {"use_listings_cache": False}
-        return FsspecStore.from_url(self.path(name), storage_options=options, read_only=True)
 
 
 def _in_layers(files: Iterable[str]) -> list[list[str]]:

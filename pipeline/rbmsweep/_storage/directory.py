@@ -5,16 +5,18 @@ import errno
 import os
 import shutil
 import tempfile
+import time
 import uuid
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
-from pathlib import Path
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import AbstractContextManager, contextmanager, suppress
+from pathlib import Path, PurePosixPath
 
-import filelock
+from rbmsweep._locks import file_lock, has_locks
 
 WORKSHOP = ".rbmsweep"  # locks, and whatever is not finished
+FOLDERS = "runs", "figures", "failures"  # each may be a link to another file system
 _TEMPORARY = f"{WORKSHOP}/temporary"
+_ABANDONED_SECONDS = 7 * 86400
 
 
 class Directory:
@@ -29,16 +31,22 @@ class Directory:
         return f"{self.root}/{name}" if name else self.root
 
     def read(self, name: str) -> bytes:
-        with open(self.path(name), "rb") as file:
-            return file.read()
+        try:
+            return Path(self.path(name)).read_bytes()
+        except FileNotFoundError:
+            # NFS remembers a failed lookup for up to a minute, unless the folder is opened again.
+            for folder in reversed(PurePosixPath(name).parents):
+                with suppress(OSError):
+                    os.scandir(self.path(str(folder))).close()
+        return Path(self.path(name)).read_bytes()
 
     def write(self, name: str, data: bytes) -> None:
         """All of the file appears, or none."""
-        temporary, target = self._temporary_path(), self.path(name)
+        temporary, target = self._temporary_path(name), self.path(name)
         try:
             Path(temporary).write_bytes(data)
             os.makedirs(os.path.dirname(target), exist_ok=True)
-            os.replace(temporary, target)
+            _move(temporary, target)
         except OSError:
             Path(temporary).unlink(missing_ok=True)
             raise
@@ -61,25 +69,26 @@ class Directory:
     def remove(self, name: str) -> None:
         with suppress(FileNotFoundError):
             if os.path.isdir(self.path(name)):
-                doomed = self._temporary_path()
-                os.rename(self.path(name), doomed)
+                doomed = self._temporary_path(name)
+                if not _renamed(self.path(name), doomed):
+                    os.rename(self.path(name), doomed := _beside(self.path(name)))
                 shutil.rmtree(doomed, ignore_errors=True)
             else:
                 os.unlink(self.path(name))
 
     def draft_of(self, store: str) -> str:
         """Where the store is written until `publish` is called."""
-        return f"{WORKSHOP}/drafts/{stem_of(store)}"
+        return f"{self._workshop_for(store)}/drafts/{stem_of(store)}"
 
     def publish(self, store: str) -> None:
         os.makedirs(os.path.dirname(self.path(store)), exist_ok=True)
-        os.rename(self.path(self.draft_of(store)), self.path(store))
+        _move(self.path(self.draft_of(store)), self.path(store))
 
     def replace(self, store: str, folder: Path) -> None:
         """Put a folder from `scratch` in the store's place."""
         if not _exchange(str(folder), self.path(store)):
             self.remove(store)
-            os.rename(folder, self.path(store))
+            _move(str(folder), self.path(store))
 
     @contextmanager
     def scratch(self) -> Iterator[Path]:
@@ -91,36 +100,57 @@ class Directory:
             yield Path(folder)
 
     def remove_leftovers(self) -> None:
-        """The temporary files of commands that were killed."""
-        shutil.rmtree(self.path(_TEMPORARY), ignore_errors=True)
+        """The temporary files of commands that were killed.
 
-    @contextmanager
-    def lock(self, name: str, on_wait: Callable[[], None]) -> Iterator[None]:
-        """The system releases it if the process dies."""
+        Without locks, or behind a link that another output may share, a recent one may be in use.
+        """
+        if self.has_locks():
+            shutil.rmtree(self.path(_TEMPORARY), ignore_errors=True)
+        for workshop in {WORKSHOP, *(self._workshop_for(f"{name}/any") for name in self.folders())}:
+            for name in self.names(f"{workshop}/temporary"):
+                with suppress(OSError):
+                    leftover = f"{workshop}/temporary/{name}"
+                    if time.time() - os.path.getmtime(self.path(leftover)) > _ABANDONED_SECONDS:
+                        self.remove(leftover)
+
+    def lock(self, name: str, on_wait: Callable[[], None]) -> AbstractContextManager[None]:
+        """The system releases it if the process dies. Runs are safe where there are no locks."""
         os.makedirs(self.path(WORKSHOP), exist_ok=True)
-        lock = filelock.FileLock(self.path(f"{WORKSHOP}/{name}.lock"))
-        # Some cluster file systems have no locks. Runs are safe without.
-        with suppress(NotImplementedError):
-            try:
-                lock.acquire(blocking=False)
-            except filelock.Timeout:
-                on_wait()
-                lock.acquire(poll_interval=0.2)
-        try:
-            yield
-        finally:
-            lock.release()
+        return file_lock(Path(self.path(f"{WORKSHOP}/{name}.lock")), on_wait)
 
-    def free_bytes(self) -> float:
-        path = Path(self.root)
-        return shutil.disk_usage(next(p for p in (path, *path.parents) if p.exists())).free
+    def has_locks(self) -> bool:
+        return has_locks(Path(self.path(WORKSHOP)))
 
-    def zarr_store(self, name: str) -> Any:
-        return Path(self.path(name))
+    def folders(self) -> list[str]:
+        """Those that a user may have linked elsewhere."""
+        models = self.names("runs") if os.path.isdir(self.path("runs")) else []
+        return [*FOLDERS, *(f"runs/{name}" for name in models if name != WORKSHOP)]
 
-    def _temporary_path(self) -> str:
-        os.makedirs(self.path(_TEMPORARY), exist_ok=True)
-        return self.path(f"{_TEMPORARY}/{uuid.uuid4().hex}")
+    def link_of(self, name: str) -> str | None:
+        """Where it leads, if it is a link."""
+        return os.path.realpath(self.path(name)) if os.path.islink(self.path(name)) else None
+
+    def free_bytes(self, folders: Iterable[str]) -> float:
+        """On the file systems that hold these folders, or would hold them."""
+        paths = (Path(self.path(folder)) for folder in folders)
+        existing = (next(p for p in (path, *path.parents) if p.exists()) for path in paths)
+        by_device = {path.stat().st_dev: path for path in existing}
+        return sum(shutil.disk_usage(path).free for path in by_device.values())
+
+    def _workshop_for(self, name: str) -> str:
+        """A folder that leads elsewhere has its own, so that what is bulky is written once."""
+        before, workshop, _ = name.partition(f"{WORKSHOP}/")
+        if workshop:
+            return f"{before}{WORKSHOP}"
+        for folder in map(str, PurePosixPath(name).parents[:-1]):
+            if os.path.islink(self.path(folder)) or os.path.ismount(self.path(folder)):
+                return f"{folder}/{WORKSHOP}"
+        return WORKSHOP
+
+    def _temporary_path(self, near: str) -> str:
+        folder = self.path(f"{self._workshop_for(near)}/temporary")
+        os.makedirs(folder, exist_ok=True)
+        return f"{folder}/{uuid.uuid4().hex}"
 
 
 def stem_of(store: str) -> str:
@@ -129,6 +159,35 @@ def stem_of(store: str) -> str:
 
 def is_disk_full(error: BaseException) -> bool:
     return isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+
+
+def _move(source: str, target: str) -> None:
+    """The target appears all at once, even across a border that shows only in a failed rename."""
+    if _renamed(source, target):
+        return
+    copy = _beside(target)
+    try:
+        shutil.move(source, copy, copy_function=shutil.copyfile)
+        os.replace(copy, target)
+    except OSError:
+        shutil.rmtree(copy, ignore_errors=True)
+        Path(copy).unlink(missing_ok=True)
+        raise
+
+
+def _renamed(source: str, target: str) -> bool:
+    """False if they are on different file systems."""
+    try:
+        os.replace(source, target)
+    except OSError as error:
+        if error.errno != errno.EXDEV:
+            raise
+        return False
+    return True
+
+
+def _beside(path: str) -> str:
+    return f"{os.path.dirname(path)}/{WORKSHOP}-{uuid.uuid4().hex}"
 
 
 def _exchange(first: str, second: str) -> bool:

@@ -1,15 +1,35 @@
-"""Open stored runs and summaries with xarray."""
+"""Open stored runs and summaries with xarray, alike in every format."""
 
+from typing import Any
+
+import numpy as np
 import xarray as xr
 
 from rbmsweep._storage.directory import Directory
+from rbmsweep._storage.snapshot import Snapshot
 from rbmsweep._storage.summary_format import SUMMARY
+
+_LABEL_BYTES = 2**16
+
+
+def open_group(snapshot: Snapshot, group: str | None = None, chunks: Any = None) -> xr.Dataset:
+    options: Any = {"engine": "zarr", "group": group, "chunks": chunks, "consolidated": True}
+    return with_plain_text(xr.open_dataset(snapshot, **options))  # type: ignore[arg-type]
 
 
 def open_summary_group(directory: Directory, label: str) -> xr.Dataset:
-    store = directory.zarr_store(SUMMARY)
-    return xr.open_dataset(store, engine="zarr", group=label, consolidated=True)
+    return open_group(Snapshot(directory, SUMMARY, _LABEL_BYTES), label)
 
 
 def open_samples(directory: Directory, name: str) -> xr.Dataset:
-    return xr.open_dataset(directory.zarr_store(name), engine="zarr", chunks={}, consolidated=True)
+    return open_group(Snapshot(directory, name, _LABEL_BYTES), chunks={})
+
+
+def with_plain_text(dataset: xr.Dataset) -> xr.Dataset:
+    """Format 1's text loads as NumPy's StringDType, on which much of xarray raises."""
+    dataset = dataset.copy()
+    for name, variable in list(dataset.variables.items()):
+        if np.dtype(variable.encoding.get("dtype", variable.dtype)).kind == "T":
+            text = np.asarray(variable.values, object)
+            dataset[name] = variable.dims, text.astype(str), variable.attrs
+    return dataset

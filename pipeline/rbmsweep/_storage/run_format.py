@@ -76,15 +76,17 @@ def label_files(
 ) -> dict[str, bytes]:
     """All files but the samples' chunks. The root comes last, and records the others' size."""
     shape = [layout.times, layout.members, layout.states]
+    texts = np.array(states, "<U")
+    # Of fixed width, as the summary's text is.
+    text = {"name": "fixed_length_utf32", "configuration": {"length_bytes": texts.itemsize}}
     arrays = {
         "samples": _array("samples", layout.dtype, DIMENSIONS, shape, layout.chunk_shape),
         "time": _array("time", "float64", ["time"], shape[:1], shape[:1]),
-        "state": _array("state", "string", ["state"], shape[2:], shape[2:]),
+        "state": _array("state", text, ["state"], shape[2:], shape[2:]),
     }
-    texts = [struct.pack("<I", len(text)) + text for text in map(str.encode, states)]
     files = {f"{name}/zarr.json": json.dumps(array).encode() for name, array in arrays.items()}
     files["time/c.0"] = _with_checksum(times.astype("<f8").tobytes())
-    files["state/c.0"] = _with_checksum(struct.pack("<I", len(texts)) + b"".join(texts))
+    files["state/c.0"] = _with_checksum(texts.tobytes())
     root = {
         "zarr_format": 3,
         "node_type": "group",
@@ -115,10 +117,8 @@ def _little_endian(layout: Layout) -> np.dtype[Any]:
 
 
 def _array(
-    name: str, kind: str, dimensions: Sequence[str], shape: Sequence[int], chunks: Sequence[int]
+    name: str, kind: Any, dimensions: Sequence[str], shape: Sequence[int], chunks: Sequence[int]
 ) -> dict[str, Any]:
-    numbers = {"name": "bytes", "configuration": {"endian": "little"}}
-    texts = {"name": "vlen-utf8", "configuration": {}}
     return {
         "zarr_format": 3,
         "node_type": "array",
@@ -126,8 +126,8 @@ def _array(
         "data_type": kind,
         "chunk_grid": {"name": "regular", "configuration": {"chunk_shape": chunks}},
         "chunk_key_encoding": {"name": "default", "configuration": {"separator": "."}},
-        "fill_value": "" if kind == "string" else "NaN",
-        "codecs": [texts if kind == "string" else numbers, {"name": "crc32c"}],
+        "fill_value": "" if name == "state" else "NaN",
+        "codecs": [{"name": "bytes", "configuration": {"endian": "little"}}, {"name": "crc32c"}],
         "dimension_names": dimensions,
         "attributes": {"long_name": LONG_NAMES[name]},
     }

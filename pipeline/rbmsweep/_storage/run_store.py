@@ -28,6 +28,10 @@ class DamageError(Exception):
     """The run called args[0] is not whole."""
 
 
+class MissingChunkError(DamageError):
+    """Or so it seems from this machine."""
+
+
 class StoredRun:
     """A finished run. Raises FileNotFoundError if there is none, and DamageError if damaged."""
 
@@ -71,7 +75,9 @@ class StoredRun:
             try:
                 data = self._directory.read(f"{self.name}/{name}")
                 self._chunks[name] = decode_chunk(data, self.layout)
-            except (FileNotFoundError, ValueError):
+            except FileNotFoundError:
+                raise MissingChunkError(self.name) from None
+            except ValueError:
                 raise DamageError(self.name) from None
         return self._chunks[name]
 

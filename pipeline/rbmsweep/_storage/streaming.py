@@ -43,8 +43,8 @@ class ArrayStream:
         dtype: Any,
     ) -> None:
         self._outer, self._inner = tuple(outer.values()), tuple(inner.values())
-        self._dtype = np.dtypes.StringDType() if dtype is str else np.dtype(dtype)
-        self._fill = "" if dtype is str else np.nan if self._dtype.kind == "f" else 0
+        self._dtype = np.dtype(dtype)
+        self._fill = {"U": "", "f": np.nan}.get(self._dtype.kind, 0)
         self._chunk = _leading_chunk(self._outer, self._dtype.itemsize * math.prod(self._inner))
         self._array = group.create_array(
             name,

@@ -28,6 +28,9 @@ COORDINATES = {
     "step_time": "time",
 }
 
+# Text has a fixed width, since zarr's `string` loads as a type on which much of xarray raises.
+_STATUS = np.array("missing").dtype
+
 VARIANT: tuple[str, ...] = ()
 POINT = ("algorithm", "p", "N1", "tau")
 RUN = (*POINT, "seed")
@@ -77,7 +80,7 @@ VARIABLES = {
     **_OF_AN_ENSEMBLE,
     **_averaged("E2", RUN, "absolute error of the second moment, against the reference"),
     **_of_snapshots("wasserstein", RUN, ("state",), "Wasserstein-1 distance to the reference"),
-    "status": Variable(RUN, (), "done, failed or missing", str),
+    "status": Variable(RUN, (), "done, failed or missing", _STATUS),
     "cpu_seconds": Variable(RUN, (), "CPU time spent stepping, in seconds"),
     "highest_unstable_mode": Variable(RUN, (), "largest k of a batched mode that grew, or 0"),
     **_averaged("bias", POINT, "second moment minus that of the paired mc runs"),
@@ -104,7 +107,7 @@ VARIABLES = {
         )
         for name, variable in _OF_AN_ENSEMBLE.items()
     },
-    "reference_status": Variable(VARIANT, (), "reference: done, failed or missing", str),
+    "reference_status": Variable(VARIANT, (), "reference: done, failed or missing", _STATUS),
     **_of_snapshots("bin_edges", VARIANT, ("state", "edge"), "edges of the bins"),
     **_of_snapshots("bin_centers", VARIANT, ("state", "bin"), "centres of the bins"),
     "mode_energy": Variable(VARIANT, ("mode",), "mean of |v_k|² over the window"),

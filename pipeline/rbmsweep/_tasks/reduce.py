@@ -23,6 +23,8 @@ from rbmsweep._tasks.accumulators import Distributions, PairedSquares, blocks
 from rbmsweep._tasks.context import WorkerContext
 
 Record: TypeAlias = dict[str, Any]
+# Packed, by the run's name. None stands for each run that the task needed and did not find.
+Records: TypeAlias = dict[str, bytes | None]
 
 
 @dataclass(frozen=True)
@@ -67,24 +69,32 @@ def measure_reference(
     return ReferenceStatistics(record, scales, quantiles)
 
 
-def reference_record(reference: ReferenceStatistics | None) -> list[bytes | None]:
-    return [pack(reference.record) if reference else None]
+def reference_record(name: str, reference: ReferenceStatistics | None) -> Records:
+    return {name: pack(reference.record) if reference else None}
 
 
 def reduce_runs(
     context: WorkerContext,
     runs: Sequence[tuple[Run, Run]],
     measures: Measures,
+    reference_name: str,
     reference: ReferenceStatistics | None,
     *_: Any,
-) -> list[bytes | None]:
+) -> Records:
     """`runs` has each run with the mc run of its seed and size."""
-    records = []
+    records: Records = {}
+    absent = [] if reference else [reference_name]
+
+    def found(run: Run) -> StoredRun | None:
+        if (stored := open_run(context, run)) is None:
+            absent.append(run.name)
+        return stored
+
     for run, mc in runs:
-        stored = open_run(context, run)
-        partner = open_run(context, mc) if mc.name != run.name else None
-        records.append(pack(_reduce(stored, partner, run, measures, reference)) if stored else None)
-    return records
+        if stored := found(run):
+            partner = found(mc) if mc.name != run.name else None
+            records[run.name] = pack(_reduce(stored, partner, run, measures, reference))
+    return records | dict.fromkeys(absent)
 
 
 def open_run(context: WorkerContext, run: Run) -> StoredRun | None:

@@ -7,16 +7,16 @@ import numpy as np
 from rbmsweep._planning.runs import Run
 from rbmsweep._statistics.decorrelation import decorrelation_time
 from rbmsweep._tasks.context import WorkerContext
-from rbmsweep._tasks.reduce import open_run, pack
+from rbmsweep._tasks.reduce import Records, open_run, pack
 
 _BAND_VALUES = 2**24
 
 
-def reduce_spectrum(context: WorkerContext, run: Run, window: range, *_: Any) -> list[bytes | None]:
+def reduce_spectrum(context: WorkerContext, run: Run, window: range, *_: Any) -> Records:
     """`window` counts steps."""
     stored = open_run(context, run)
     if stored is None:
-        return [None]
+        return {run.name: None}
     model, layout = run.model, stored.layout
     K, K1, mode_size = model.parameters["K"], model.parameters["K1"], 1 + model.complex_modes
 
@@ -49,4 +49,4 @@ def reduce_spectrum(context: WorkerContext, run: Run, window: range, *_: Any) ->
         "leading_energy": np.concatenate(leading),
         "remaining_energy": np.concatenate(remaining),
     }
-    return [pack(record)]
+    return {run.name: pack(record)}
