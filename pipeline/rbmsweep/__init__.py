@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 from rbmsweep._version import __version__
 
 if TYPE_CHECKING:
+    from rbmsweep._api.export import to_netcdf
     from rbmsweep._api.results import Results, open_results
     from rbmsweep._api.run import run
     from rbmsweep._api.single_run import simulate
@@ -23,6 +24,7 @@ __all__ = [
     "open_results",
     "run",
     "simulate",
+    "to_netcdf",
 ]
 
 # Imported on first use, so that `--help` and workers do not wait for what they never need.
@@ -35,6 +37,7 @@ _MODULES = {
     "open_results": "_api.results",
     "run": "_api.run",
     "simulate": "_api.single_run",
+    "to_netcdf": "_api.export",
 }
 
 

@@ -109,6 +109,13 @@ def open_results(out: str | os.PathLike[str]) -> Results:
     return Results(out)
 
 
+def tree_of(results: Results) -> xr.DataTree:
+    """Of Dask arrays, so that it can be written without being held in memory."""
+    snapshot = results._snapshot()
+    groups = {model: open_group(snapshot, model, chunks={}) for model in results}
+    return xr.DataTree.from_dict({"/": xr.Dataset(attrs=snapshot.attributes), **groups})
+
+
 def _find_run(study: Study, labels: Mapping[str, Any]) -> Run:
     axes = vars(study.axes) | study.vary
     for key in labels.keys() - axes.keys():

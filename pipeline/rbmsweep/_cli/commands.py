@@ -85,6 +85,18 @@ def plot(directory: Directory, tolerance: Tolerance = None) -> None:
 
 
 @app.command()
+def export(
+    directory: Directory,
+    file: Annotated[str, typer.Argument(metavar="FILE", help="A name that ends in .nc or .csv.")],
+) -> None:
+    """Write the summary as netCDF, or its table of errors as CSV."""
+    from rbmsweep._api.export import export
+
+    export(directory, file)
+    typer.echo(f"Wrote {file}.")
+
+
+@app.command()
 def init(
     name: Annotated[str, typer.Argument(help="quick, paper, convergence or own-model.")],
 ) -> None:

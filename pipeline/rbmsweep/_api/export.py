@@ -1,0 +1,76 @@
+"""Results in files that other programs read."""
+
+import os
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from rbmsweep._api.results import Results, tree_of
+from rbmsweep._errors import InputError
+from rbmsweep._storage.error_table import write_error_table
+from rbmsweep._storage.netcdf import write_netcdf
+
+_NETCDF_SUFFIXES = ".nc", ".nc4", ".netcdf"
+
+
+def to_netcdf(
+    data: xr.Dataset | xr.DataArray | xr.DataTree | Results,
+    path: str | os.PathLike[str],
+    **options: Any,
+) -> None:
+    """Write a summary, its tree, a run or a part of one as netCDF. `data` is not changed.
+
+    Attributes that netCDF cannot hold, such as `parameters`, are written as JSON text. `Results`
+    gives a group for each model. `options`, such as `engine`, go to xarray's `to_netcdf`.
+    """
+    if not isinstance(data, xr.Dataset | xr.DataArray | xr.DataTree | Results):
+        raise InputError(
+            f"data must be a Dataset, a DataArray, a DataTree or Results, not {type(data).__name__}"
+        )
+    if not options.get("compute", True):
+        raise InputError("to_netcdf writes at once, so it cannot take compute=False")
+    data = tree_of(data) if isinstance(data, Results) else data
+    if options.get("mode") == "a":
+        write_netcdf(data, path, **options)
+    else:
+        with _replacing(path) as draft:
+            write_netcdf(data, draft, **options)
+
+
+def export(out: str, path: str) -> None:
+    """The summary as netCDF, or its table of errors as CSV."""
+    suffix = Path(path).suffix.lower()
+    if suffix in _NETCDF_SUFFIXES:
+        tree = tree_of(Results(out))
+        for array in (array for node in tree.subtree for array in node.data_vars.values()):
+            # Histograms are mostly zeros.
+            if array.ndim and array.dtype.kind == "f":
+                array.encoding |= {"zlib": True, "complevel": 1}
+        to_netcdf(tree, path)
+    elif suffix == ".csv":
+        summaries = dict(Results(out))
+        with _replacing(path) as draft:
+            write_error_table(summaries, draft)
+    else:
+        raise InputError(f"{path} must end in .nc, for the summary, or .csv, for its errors")
+
+
+@contextmanager
+def _replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
+    """A write that fails leaves an earlier file as it was."""
+    if not isinstance(path, str | os.PathLike) or "://" in os.fspath(path):
+        raise InputError("the file to write must be a local path")
+    target = Path(path).expanduser().resolve()
+    if target.exists() and not target.is_file():
+        raise InputError(f"cannot write {path}: it exists, and is not a file")
+    try:
+        folder = tempfile.TemporaryDirectory(prefix=".rbmsweep-", dir=target.parent)
+    except OSError as error:
+        raise InputError(f"cannot write to {target.parent}: {error.strerror}") from None
+    with folder:
+        yield (draft := Path(folder.name, target.name))
+        os.replace(draft, target)
