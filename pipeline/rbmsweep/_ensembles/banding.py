@@ -1,15 +1,18 @@
 """Groups in bands of four, for the kernel that regroups without gathers."""
 
+import itertools
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rbmsweep._ensembles.algorithms import Batching
 from rbmsweep._ensembles.arrangement import Arrangement, Starter
-from rbmsweep._ensembles.streams import words_of
+from rbmsweep._ensembles.streams import starting_states, words_of
 from rbmsweep._kernels.arguments import (
     BAND,
     LANES,
+    SWAPS_AT_ONCE,
     BandedModes,
     Batches,
     Design,
@@ -42,7 +45,7 @@ class Banding(Arrangement):
         unit_pieces, units = round_up(unit_bands * b, _PIECES), -(-count // unit_bands)
         self._band_numbers = numbers = first_band + np.arange(units * unit_bands)
 
-        # (band, column): its piece. The pieces that are left over get a spare band of empty seats.
+        # (band, column): its piece. The pieces that are left over get a surplus band.
         unit, place = np.divmod(np.arange(count * b).reshape(count, b), unit_bands * b)
         self._pieces = pieces = unit * unit_pieces + place
         self.tiles, self.unit_tiles = int(pieces[-1, -1]) // _PIECES + 1, unit_pieces // _PIECES
@@ -54,57 +57,71 @@ class Banding(Arrangement):
 
         used, self._relabelling = np.unique(relabelling_of(numbers[:count], b), return_inverse=True)
         self._labels = relabellings(seed, used, M)
-        seated = np.full((len(numbers) + 1, rows * b), M, np.int32)
-        seated[:-1, :M] = np.arange(M)
-        records = aligned_zeros((count + 1, M + 1, design.band_fields, BAND), np.float64)
-        tables = self._tables(design.band_columns)
-        starts = np.zeros((self.tiles * _PIECES, 3), np.int64)
-        starts[:] = len(numbers) * rows * b, count * records[0].size, 0
-        band = np.arange(count)[:, None]
-        starts[pieces, 0] = band * rows * b + np.arange(b)
-        starts[pieces, 1] = band * records[0].size
-        starts[pieces, 2] = self._relabelling[band] * tables[0].size
+        records = aligned_zeros((count, M + 1, design.band_fields, BAND), np.float64)
+        tables, swaps = self._tables(design), swaps_of(batching.felt_rows * b, M)
+        # A band that is surplus has empty seats only.
+        seated = np.empty((len(numbers) + 1, max(rows * b, swaps), 2), np.int32)
+        slots, band = np.minimum(np.arange(seated.shape[1]), M), np.arange(count)[:, None]
+        seated[count:] = M * records[0, 0].size, M * tables[0, 0].size
+        of_slots = np.outer(slots, [records[0, 0].size, tables[0, 0].size]).astype(np.int32)
+        of_bands = np.hstack([band * records[0].size, self._relabelling[band] * tables[0].size])
+        pairs = seated.view(np.int64)[..., 0]
+        np.add(of_bands.astype(np.int32).view(np.int64), of_slots.view(np.int64).T, pairs[:count])
+        first_seats = np.full(self.tiles * _PIECES, len(numbers) * seated.shape[1])
+        first_seats[pieces] = band * seated.shape[1] + np.arange(b)
         self.bands = BandedModes(
             group_size=b,
             unit_bands=unit_bands,
-            modes=M,
-            swaps=swaps_of(batching.felt_rows * b, M),
-            band_seats=rows * b,
-            keys=words_of(seed, "shuffle", numbers).view(np.int64),
-            seated=seated,
+            swaps=swaps,
+            band_seats=seated.shape[1],
+            streams=aligned(shuffle_states(seed, numbers).view(np.int32), np.int32),
+            later_seats=aligned(np.maximum(M - np.arange(round_up(swaps, LANES)), 1), np.int32),
+            seated=pairs,
+            picks=aligned_zeros((unit_bands, round_up(swaps, LANES)), np.int32),
             records=records,
             tables=tables,
-            starts=starts,
+            first_seats=first_seats,
         )
 
     def start_pool(self, normals: Float32s, starter: Starter) -> None:
         scheme, size = self._scheme, self._scheme.programs.mode_size
-        (count, b), M = self._pieces.shape, self.bands.modes
+        (count, b), M = self._pieces.shape, scheme.K - scheme.K1
         tile, piece = np.divmod(self._pieces, _PIECES)
-        by_piece = normals.reshape(self.tiles, -1, size, _PIECES, BAND)
+        by_piece = normals.view(f"V{4 * BAND}").reshape(self.tiles, -1, size, _PIECES)
         groups = self._band_numbers[:count, None] * BAND + np.arange(BAND)
+        first = scheme.programs.mean_size + scheme.K1 * size
+        # Mostly all batched modes have one law, and then their labels need no looking up.
+        are_alike = scheme.start.is_uniform_from(first)
         # A few bands at a time stay in the cache.
-        for bands in np.array_split(np.arange(count), -(-count * M // 2**13)):
-            modes = scheme.K1 + self._labels[self._relabelling[bands]]
+        for start in range(0, count, step := max(2**13 // M, 1)):
+            bands = slice(start, min(start + step, count))
+            modes = np.zeros(1, np.int64) if are_alike else self._labels[self._relabelling[bands]]
             for part in range(size):
                 drawn = by_piece[tile[bands], :, part, piece[bands]].swapaxes(1, 2)
-                drawn = drawn.reshape(len(bands), -1, BAND)[:, :M]
-                components = modes * size + (scheme.programs.mean_size + part)
-                values = starter(components, drawn, b * groups[bands, None])
-                self.bands.records[bands, :M, part] = values
+                drawn = (
+                    np.ascontiguousarray(drawn)
+                    .view(np.float32)
+                    .reshape(len(drawn), -1, BAND)[:, :M]
+                )
+                values = starter(modes * size + (first + part), drawn, b * groups[bands, None])
+                _by_group(self.bands.records[bands, :M, part])[...] = _by_group(values)
 
     def highest_unstable_mode(self, batches: Batches) -> int:
-        has_grown = self.bands.tables[:, :-1, -1] > 0
+        has_grown = self.bands.tables[:, :-1, -BAND:] > 0
         return int((self._scheme.K1 + 1 + self._labels[has_grown]).max(initial=0))
 
-    def _tables(self, columns: int) -> Float64s:
-        scheme = self._scheme
+    def _tables(self, design: Design) -> Float64s:
+        scheme, starts = self._scheme, design.band_columns
         # An empty seat has the last mode's coefficients, and the number −1.
         modes = np.pad(scheme.K1 + self._labels, ((0, 0), (0, 1), (0, 0)), constant_values=-1)
-        table = np.zeros((scheme.K, columns + 2))
-        table[:, :columns] = scheme.table[:, :columns]
-        tables = aligned(table[modes].swapaxes(2, 3), np.float64)
-        tables.view(np.int64)[:, :, columns] = modes
+        tables = aligned_zeros((*modes.shape[:2], starts[-1] + 2 * BAND), np.float64)
+        for index, (start, stop) in enumerate(itertools.pairwise(starts)):
+            column, place = scheme.table[:, index], tables[..., start:stop]
+            if index in scheme.programs.packed_columns:
+                place.view(np.uint32)[...] = (column.view(np.uint64) >> np.uint64(32))[modes]
+            else:
+                place[...] = column[modes]
+        tables.view(np.int64)[..., -2 * BAND : -BAND] = modes
         return tables
 
 
@@ -119,8 +136,16 @@ def relabellings(seed: int | str, numbers: Int64s, M: int) -> Int64s:
     return np.argsort(words_of(seed, "relabel", indices), axis=-1).swapaxes(1, 2)
 
 
+def shuffle_states(seed: int | str, bands: Int64s) -> NDArray[np.uint32]:
+    """(band, word, lane)"""
+    states = starting_states(
+        f"shuffle {seed!r}", (LANES * bands[:, None] + np.arange(LANES)).ravel()
+    )
+    return states[0].reshape(4, -1, LANES).swapaxes(0, 1)
+
+
 def swaps_of(felt_seats: int, M: int) -> int:
-    return round_up(min(felt_seats, M - 1), 2)
+    return round_up(min(felt_seats, M - 1), SWAPS_AT_ONCE)
 
 
 def _bands_in_unit(group_size: int) -> int:
@@ -128,3 +153,8 @@ def _bands_in_unit(group_size: int) -> int:
     if group_size >= 32:
         return 1
     return round_up(-(-16 // group_size), _PIECES // math.gcd(group_size, _PIECES))
+
+
+def _by_group(values: Float64s) -> NDArray[np.void]:
+    """The last axis as one element, which NumPy copies several times faster."""
+    return values.view(f"V{8 * BAND}")[..., 0]

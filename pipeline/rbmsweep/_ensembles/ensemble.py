@@ -132,6 +132,7 @@ class Ensemble:
         normal_rows = round_up((K1 + felt_rows) * mode_size + design.mean_normals + 2, 2)
         block, draws = min(BLOCK, arrangement.unit_tiles), spec.stride // spec.noise_stride
         dealt_rows = 0 if design.family == "full" or design.is_banded else felt_rows
+        staged_rows = felt_rows * sum(map(len, design.catch_up_stages)) * (design.family == "lazy")
         tables = scheme.constants, scheme.table, scheme.pair_table, scheme.total_table
         return Stepping(
             Coefficients(scheme.dt, scheme.K, K1, *tables),
@@ -163,6 +164,7 @@ class Ensemble:
                 picks=aligned_zeros(arrangement.pool.first_peer.shape, np.int32),
                 hand=aligned_zeros((block, dealt_rows, design.hand_width, LANES), np.float64),
                 hand_records=aligned_zeros((block, dealt_rows, LANES), np.int32),
+                staged=aligned_zeros((staged_rows, LANES), np.float64),
                 indices=aligned_zeros((LANES,), np.int32),
             ),
         )

@@ -22,6 +22,11 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
     "sqrt": np.sqrt,
     "sin": np.sin,
     "cos": np.cos,
+    # To float32's precision, where the method itself is far rougher.
+    "rough_exp": np.exp,
+    "rough_sqrt": np.sqrt,
+    "rough_sin": np.sin,
+    "rough_cos": np.cos,
     "absolute": np.absolute,
     "power": np.power,
     "less": lambda a, b: np.less(a, b) * 1.0,

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from rbmsweep._equations.program import Table, flatten
+from rbmsweep._equations.program import Constants, Table, flatten
 from rbmsweep._equations.starts import default_law, start_law
 from rbmsweep._equations.symbols import Symbol
 from rbmsweep._equations.system import System
@@ -42,11 +42,10 @@ def _pieces(system: System, equations: Equations) -> Iterator[bytes]:
 
 
 def _formulas(terms: Iterable[Symbol], shape: tuple[int, ...]) -> Iterator[bytes]:
-    constants: list[float] = []
-    table = Table(shape)
+    constants, table = Constants(), Table(shape)
     program = flatten((part for x in terms for part in (x.re, x.im)), constants, table)
     yield repr((program.instructions, program.outputs)).encode()
-    yield from map(_rounded, (np.array(constants), *table.columns))
+    yield from map(_rounded, (np.array(constants.values), *table.columns))
 
 
 def _rounded(numbers: NDArray[Any]) -> bytes:

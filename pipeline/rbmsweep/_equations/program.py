@@ -10,7 +10,7 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from rbmsweep._equations.algebra import Atom, Coefficient, Sum
+from rbmsweep._equations.algebra import Atom, Sum
 
 # The kernel fetches records so many fields at a time, so their widths are multiples of it.
 QUAD = 4
@@ -23,6 +23,23 @@ Instruction: TypeAlias = tuple[str, tuple[int, ...]]
 class Program:
     instructions: tuple[Instruction, ...]
     outputs: tuple[int, ...]
+
+
+class Constants:
+    """Collects the numbers that all modes share.
+
+    A term has one place for its number in all programs, so that the compiler can share their work.
+    """
+
+    def __init__(self) -> None:
+        self.values: list[float] = []
+        self._places: dict[tuple[Sum, Atom | None], int] = {}
+
+    def place(self, value: float, expression: Sum, atom: Atom | None) -> int:
+        if (expression, atom) not in self._places:
+            self._places[expression, atom] = len(self.values)
+            self.values.append(value)
+        return self._places[expression, atom]
 
 
 class Table:
@@ -49,7 +66,7 @@ class Table:
         return rows
 
 
-def flatten(outputs: Iterable[Sum], constants: list[float], table: Table) -> Program:
+def flatten(outputs: Iterable[Sum], constants: Constants, table: Table) -> Program:
     """The program for `outputs`. Its numbers are appended to `constants` and `table`."""
     writer = _Writer(constants, table)
     results = tuple(writer.sum(output) for output in list(outputs))
@@ -57,7 +74,7 @@ def flatten(outputs: Iterable[Sum], constants: list[float], table: Table) -> Pro
 
 
 class _Writer:
-    def __init__(self, constants: list[float], table: Table) -> None:
+    def __init__(self, constants: Constants, table: Table) -> None:
         self._constants, self._table = constants, table
         self.instructions: dict[Instruction, int] = {}
         self._done: dict[Sum | Atom, int] = {}
@@ -66,9 +83,9 @@ class _Writer:
         if expression in self._done:
             return self._done[expression]
         has_constant = not expression.terms or np.any(expression.constant)
-        total = self._coefficient(expression.constant) if has_constant else None
-        for atom, coefficient in expression.terms.items():
-            *factors, last = self._factors(atom, coefficient)
+        total = self._coefficient(expression, None) if has_constant else None
+        for atom in expression.terms:
+            *factors, last = self._factors(expression, atom)
             if len(factors) == 2:
                 factors = [self._emit("multiply", *factors)]
             if total is None:
@@ -79,24 +96,25 @@ class _Writer:
         self._done[expression] = total
         return total
 
-    def _factors(self, atom: Atom, coefficient: Coefficient) -> list[int]:
+    def _factors(self, expression: Sum, atom: Atom) -> list[int]:
+        coefficient = expression.terms[atom]
         is_product = atom.name == "multiply"
         factors = [self.sum(a) for a in atom.arguments] if is_product else [self._atom(atom)]
         if isinstance(coefficient, float) and abs(coefficient) == 1:
             if coefficient < 0:
                 factors[0] = self._emit("negative", factors[0])
             return factors
-        return [self._coefficient(coefficient), *factors]
+        return [self._coefficient(expression, atom), *factors]
 
     def _atom(self, atom: Atom) -> int:
         if atom not in self._done:
             self._done[atom] = self._emit(atom.name, *map(self.sum, atom.arguments))
         return self._done[atom]
 
-    def _coefficient(self, coefficient: Coefficient) -> int:
+    def _coefficient(self, expression: Sum, atom: Atom | None) -> int:
+        coefficient = expression.terms[atom] if atom else expression.constant
         if isinstance(coefficient, float):
-            self._constants.append(coefficient)
-            return self._emit("constant", len(self._constants) - 1)
+            return self._emit("constant", self._constants.place(coefficient, expression, atom))
         index, negated = self._table.place(coefficient)
         column = self._emit("column", index)
         return self._emit("negative", column) if negated else column

@@ -22,6 +22,11 @@ class StartLaw:
     given: NDArray[np.int64]  # the component of each column of the ensemble, ascending
     ensemble: NDArray[np.float64]  # (row, column)
 
+    def is_uniform_from(self, first: int) -> bool:
+        """Whether this component and all later ones have the same Gaussian."""
+        is_given = bool((self.given >= first).any())
+        return not (is_given or np.ptp(self.mean[first:]) or np.ptp(self.std[first:]))
+
     def is_same(self, other: "StartLaw") -> bool:
         return all(map(np.array_equal, vars(self).values(), vars(other).values()))
 

@@ -1,7 +1,9 @@
 """What Python hands to a kernel. Members come in tiles, one member to a vector lane."""
 
 import dataclasses
+import itertools
 import math
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, Literal, TypeAlias, TypeVar
@@ -9,7 +11,7 @@ from typing import Any, Literal, TypeAlias, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from rbmsweep._equations.program import QUAD
+from rbmsweep._equations.program import QUAD, Program
 from rbmsweep._kernels.scheme import Programs
 
 LANES = 16
@@ -17,6 +19,7 @@ LANES = 16
 BLOCK = 8
 # The groups of a band, which lie on neighbouring lanes and shuffle their slots alike.
 BAND = 4
+SWAPS_AT_ONCE = 3
 
 Group = TypeVar("Group")
 Float32s: TypeAlias = NDArray[np.float32]
@@ -37,16 +40,33 @@ class Design:
     is_banded: bool = False
 
     @property
+    def catch_up(self) -> Program:
+        return self.programs.rough_catch_up if self.is_banded else self.programs.catch_up
+
+    @property
+    def catch_up_stages(self) -> list[tuple[int, ...]]:
+        """The results that get loops of their own: the average u, and then the exponentials."""
+        names = [name for name, _ in self.catch_up.instructions]
+        patterns = r"u\d+", "(rough_)?(exp|sin|cos)"
+        stages = (tuple(i for i, x in enumerate(names) if re.fullmatch(p, x)) for p in patterns)
+        return [stage for stage in stages if stage]
+
+    @property
     def band_fields(self) -> int:
         """A lazy mode carries the step and ∫u at its last use."""
         programs = self.programs
         return programs.mode_size + (1 + programs.mean_size) * (self.family == "lazy")
 
     @property
-    def band_columns(self) -> int:
-        """The coefficients in a relabelled table. The mode's number and top growth follow them."""
+    def band_columns(self) -> list[int]:
+        """Where each coefficient starts in a slot of a relabelled table, and where the last ends.
+
+        The mode's number and its top growth follow. Packed columns take half the room.
+        """
         programs = self.programs
-        return programs.catch_up_columns if self.family == "lazy" else programs.step_columns
+        count = programs.catch_up_columns if self.family == "lazy" else programs.batch_columns
+        widths = (BAND // 2 if i in programs.packed_columns else BAND for i in range(count))
+        return list(itertools.accumulate(widths, initial=0))
 
     @property
     def table_width(self) -> int:
@@ -158,14 +178,15 @@ class BandedModes:
 
     group_size: int
     unit_bands: int
-    modes: int  # M; slot M stands in for empty seats
-    swaps: int  # of a shuffle; even
+    swaps: int  # of a shuffle: a multiple of SWAPS_AT_ONCE
     band_seats: int
-    keys: Int64s  # (band): where its shuffles' random numbers start
-    seated: Int32s  # (band, seat): the slot in it
-    records: Float64s  # (band, slot, band_fields, group)
-    tables: Float64s  # (relabelling, slot, band_columns + 2, group)
-    starts: Int64s  # (tile, LANES / BAND, 3): a member's first seat, and its records and table
+    streams: Int32s  # (band, word, lane): each lane draws for every sixteenth seat
+    later_seats: Int32s  # (seat): how many it may swap with, itself included
+    seated: Int64s  # (band, seat): two int32s, where its slot lies in `records` and in `tables`
+    picks: Int32s  # scratch: (unit_bands, seat)
+    records: Float64s  # (band, slot, band_fields, group); the last slot is for empty seats
+    tables: Float64s  # (relabelling, slot, column, group)
+    first_seats: Int64s  # (tile, LANES / BAND): that of each member of a band
 
 
 @dataclass
@@ -179,6 +200,7 @@ class Scratch:
     picks: Int32s  # (seat)
     hand: Float64s  # (BLOCK, felt_rows, hand_width, lane)
     hand_records: Int32s  # (BLOCK, felt_rows, lane)
+    staged: Float64s  # (felt_rows, result of `catch_up_stages`, lane)
     indices: Int32s  # (lane)
 
 

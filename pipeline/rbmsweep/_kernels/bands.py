@@ -5,12 +5,14 @@ the modes, so one shuffle of the slots gives each of them another, uniformly ran
 Modes are stepped where they lie.
 """
 
+import itertools
 from collections.abc import Sequence
 from typing import Any
 
-from rbmsweep._kernels.arguments import BAND, LANES, Design
+from rbmsweep._kernels.arguments import BAND, LANES, SWAPS_AT_ONCE, Design
 from rbmsweep._kernels.memory import Pointer, joined
-from rbmsweep._kernels.values import I32, I64, Value, larger, loop, where
+from rbmsweep._kernels.random import generator
+from rbmsweep._kernels.values import F32, F64, I32, I64, Value, larger, loop, where
 
 _PIECES = LANES // BAND
 
@@ -21,8 +23,7 @@ class BandedBatch:
     def __init__(self, design: Design, args: Any, tile: Value) -> None:
         self._design, self._bands = design, args.bands
         self.count: Value = args.batches.felt_rows
-        starts = args.bands.starts + tile * (3 * _PIECES)
-        self._starts = [[starts[3 * piece + i] for i in range(3)] for piece in range(_PIECES)]
+        self._first_seats = [args.bands.first_seats[tile * _PIECES + i] for i in range(_PIECES)]
         self._found: dict[Value, tuple[list[Pointer], list[Pointer]]] = {}
 
     def v(self, index: Value) -> list[Value]:
@@ -39,7 +40,12 @@ class BandedBatch:
         _store(self._places(index)[0], self._design.programs.mode_size, stamp)
 
     def columns(self, index: Value) -> list[Value]:
-        return _load(self._places(index)[1], range(self._design.band_columns))
+        design, places = self._design, self._places(index)[1]
+        kinds = (F32 if i in design.programs.packed_columns else F64 for i in itertools.count())
+        return [
+            joined([(place + start).as_array_of(kind).vector(BAND) for place in places])
+            for start, kind in zip(design.band_columns[:-1], kinds, strict=False)
+        ]
 
     def number(self, index: Value) -> Value:
         """k − 1, or 0 in an empty lane."""
@@ -51,41 +57,40 @@ class BandedBatch:
         return [where(self._label(index) < 0, b, a) for a, b in zip(new, old, strict=True)]
 
     def note_growth(self, index: Value, growth: Value) -> None:
-        places, column = self._places(index)[1], self._design.band_columns + 1
-        [before] = _load(places, [column])
-        _store(places, column, [larger(growth, before)])
+        [before] = _load(self._extras(index), [1])
+        _store(self._extras(index), 1, [larger(growth, before)])
 
     def _label(self, index: Value) -> Value:
-        return _load(self._places(index)[1], [self._design.band_columns])[0].bits_as(I64)
+        return _load(self._extras(index), [0])[0].bits_as(I64)
+
+    def _extras(self, index: Value) -> list[Pointer]:
+        return [place + self._design.band_columns[-1] for place in self._places(index)[1]]
 
     def _places(self, index: Value) -> tuple[list[Pointer], list[Pointer]]:
         """Of the record and the coefficients in each piece. They are looked up once in a loop."""
         if index not in self._found:
-            bands, design, records, tables = self._bands, self._design, [], []
-            for seat, record, table in self._starts:
-                slot = bands.seated[seat + index * bands.group_size].to(I64)
-                records.append(bands.records + record + slot * (BAND * design.band_fields))
-                tables.append(bands.tables + table + slot * (BAND * (design.band_columns + 2)))
-            self._found[index] = records, tables
+            bands = self._bands
+            row = bands.seated + index * bands.group_size
+            seats = [(row + first).as_array_of(I32) for first in self._first_seats]
+            records = [bands.records + seat[0] for seat in seats]
+            self._found[index] = records, [bands.tables + seat[1] for seat in seats]
         return self._found[index]
 
 
-def shuffle_bands(bands: Any, unit: Value, regrouping: Value) -> None:
-    """Fisher and Yates's shuffle. Each word of SplitMix64 serves two swaps."""
-    for band in loop(unit * bands.unit_bands, (unit + 1) * bands.unit_bands):
-        seated, key = bands.seated + band * bands.band_seats, bands.keys[band]
-        for first in loop(0, bands.swaps, 2):
-            word = _splitmix64(key, (regrouping * bands.swaps + first) >> 1)
-            for seat, bits in (first, word & 0xFFFFFFFF), (first + 1, word >> 32):
-                peer = seat + ((bits * (bands.modes - seat)) >> 32)
-                seated[seat], seated[peer] = seated[peer], seated[seat]
-
-
-def _splitmix64(key: Value, index: Value) -> Value:
-    z = key + (index + 1) * 0x9E3779B97F4A7C15
-    z = (z ^ (z >> 30)) * 0xBF58476D1CE4E5B9
-    z = (z ^ (z >> 27)) * 0x94D049BB133111EB
-    return z ^ (z >> 31)
+def shuffle_bands(bands: Any, unit: Value) -> None:
+    """Fisher and Yates's shuffle. All picks come first, so that no swap waits for its address."""
+    first_band, row = unit * bands.unit_bands, (bands.swaps + (LANES - 1)) & -LANES
+    for band in loop(0, bands.unit_bands):
+        with generator(bands.streams.at_row((first_band + band) * 4)) as stream:
+            for first in loop(0, row, LANES):
+                offsets = stream.below((bands.later_seats + first).row())
+                (bands.picks + band * row + first).store([offsets])
+    for band in loop(0, bands.unit_bands):
+        seated = bands.seated + (first_band + band) * bands.band_seats
+        for first in loop(0, bands.swaps, SWAPS_AT_ONCE):
+            own, picks = seated + first, bands.picks + band * row + first
+            for i, offset in enumerate([picks[i] for i in range(SWAPS_AT_ONCE)]):
+                own[i], (own + i)[offset] = (own + i)[offset], own[i]
 
 
 def _load(places: Sequence[Pointer], fields: Sequence[int]) -> list[Value]:

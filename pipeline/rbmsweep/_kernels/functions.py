@@ -34,11 +34,13 @@ def polynomial(x: Value, coefficients: Sequence[Operand]) -> Value:
     return total
 
 
-def _reduced(x: Value, period: tuple[float, float]) -> tuple[Value, Value]:
+def _reduced(x: Value, period: Sequence[float]) -> tuple[Value, Value]:
     """n and r such that x = n·period + r."""
     shifted = multiply_add(x, 1 / period[0], _ROUNDER)
     n = shifted - _ROUNDER
-    return shifted.bits_as(I64), multiply_add(n, -period[1], multiply_add(n, -period[0], x))
+    for part in period:
+        x = multiply_add(n, -part, x)
+    return shifted.bits_as(I64), x
 
 
 def _exp(x: Value) -> Value:
@@ -55,6 +57,22 @@ def _wave(first_power: int, x: Value) -> Value:
     return (value.bits_as(I64) ^ (n << 63)).bits_as(F64)
 
 
+def _rough_exp(x: Value) -> Value:
+    """exp(x) − 1 has float32's precision, and so do sin(x) and cos(x) − 1 in `_rough_wave`."""
+    n, r = _reduced(smaller(larger(x, -600.0), 709.0), _LN2_PARTS[:1])
+    power_of_two, r = ((n + 1023) << 52).bits_as(F64), r.to(F32)
+    excess = polynomial(r, [1 / math.factorial(i) for i in range(1, 8)]) * r
+    return multiply_add(excess.to(F64), power_of_two, power_of_two)
+
+
+def _rough_wave(first_power: int, x: Value) -> Value:
+    n, r = _reduced(x, _PI_PARTS[:1])
+    r = r.to(F32)
+    taylor = [(-1) ** (i // 2) / math.factorial(i) for i in range(2 - first_power, 13, 2)]
+    value = (polynomial(r * r, taylor) * (r if first_power else r * r)).to(F64)
+    return ((value if first_power else value + 1.0).bits_as(I64) ^ (n << 63)).bits_as(F64)
+
+
 def _damped_noise(z: Value, factor: Value, normal: Value) -> Value:
     # The normal has float32's precision, so the division and the root need no more.
     short_z = z.to(F32)
@@ -64,7 +82,10 @@ def _damped_noise(z: Value, factor: Value, normal: Value) -> Value:
 
 
 def _cubic_noise(x: Value, normal: Value, *packed: Value) -> Value:
-    coefficients = [(word.bits_as(I64) >> 32).to(I32).bits_as(F32) for word in packed]
+    coefficients = [
+        word if word.element == F32 else (word.bits_as(I64) >> 32).to(I32).bits_as(F32)
+        for word in packed
+    ]
     return (polynomial(x.to(F32), coefficients) * normal.to(F32)).to(F64)
 
 
@@ -75,6 +96,10 @@ _OPERATIONS: dict[str, Callable[..., Value]] = {
     "negative": lambda a: -a,
     "divide": lambda a, b: a / b,
     "exp": _exp,
+    "rough_exp": _rough_exp,
+    "rough_sqrt": lambda x: call("sqrt", x.to(F32)).to(F64),
+    "rough_sin": partial(_rough_wave, 1),
+    "rough_cos": partial(_rough_wave, 0),
     "log": partial(call, "log"),
     "sqrt": partial(call, "sqrt"),
     "sin": partial(_wave, 1),

@@ -29,7 +29,7 @@ def write_stepping(design: Design, args: Any) -> None:
         if pool:
             # The first shuffle comes before the first save, whose totals need random batches.
             with when(saving.is_fresh > 0):
-                pool.shuffle(partial(tiles, 0, size), size, saving.first_step)
+                pool.shuffle(partial(tiles, 0, size), size)
         clock = Variables([saving.first_step])
         for save in loop(0, saving.saves):
             [now], until = clock.get(), saving.save_steps[save]
@@ -39,7 +39,7 @@ def write_stepping(design: Design, args: Any) -> None:
                 regroups = start.equals(beat) & (start < stop)
                 if pool:
                     with when(regroups & (beat > 0)):
-                        pool.shuffle(partial(tiles, 0, size), size, beat)
+                        pool.shuffle(partial(tiles, 0, size), size)
                 for first in loop(0, size, BLOCK):
                     block = partial(tiles, first, smaller(first + BLOCK, size))
                     _advance(design, block, pool, start, stop, regroups)

@@ -1,6 +1,7 @@
 """Shuffle a unit's modes, deal them to its members, and put them back."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import Any
 
 from rbmsweep._kernels.arguments import LANES, Design
@@ -24,7 +25,7 @@ class DealtPool:
         self._seated: Pointer = args.pool.seated + unit * args.pool.seat_rows * self._row_length
         self._shuffled_rows: Value = args.batches.felt_rows + args.pool.hands_out
 
-    def shuffle(self, tiles: Callable[[], Iterator[Tile]], count: Value, step: Value) -> None:
+    def shuffle(self, tiles: Callable[[], Iterator[Tile]], count: Value) -> None:
         for tile in tiles():
             self._pick(tile)
         self._swap(count)
@@ -81,8 +82,8 @@ class BandedPool:
     def __init__(self, design: Design, args: Any, unit: Value) -> None:
         self._args, self._unit = args, unit
 
-    def shuffle(self, tiles: Callable[[], Iterator[Tile]], count: Value, step: Value) -> None:
-        shuffle_bands(self._args.bands, self._unit, step // self._args.batches.regroup_steps)
+    def shuffle(self, tiles: Callable[[], Iterator[Tile]], count: Value) -> None:
+        shuffle_bands(self._args.bands, self._unit)
 
     def deal(self, tile: Tile) -> None:
         pass
@@ -99,23 +100,38 @@ Pool = DealtPool | BandedPool
 
 def catch_up(tile: Tile, now: Value) -> None:
     """One exact step over each lazy mode's idle time, at its middle and its average u."""
-    programs, batch = tile.programs, tile.batch
+    design, program, batch = tile.design, tile.design.catch_up, tile.batch
     assert isinstance(batch, Hand | BandedBatch)
     tile.noise.draw_for_batch()
-    integral = tile.integral.rows(programs.mean_size)
-    for row in loop(0, batch.count):
+    integral = tile.integral.rows(tile.programs.mean_size)
+
+    def inputs_of(row: Value) -> dict[str, Any]:
         last_step, *last_integral = batch.stamp(row)
         steps = now.to(F64) - last_step
-        inputs = {
+        gains = (a - b for a, b in zip(integral, last_integral, strict=True))
+        return {
+            "columns": batch.columns(row),
             "v": batch.v(row),
-            "u": [
-                (a - b) / larger(steps, 1.0) for a, b in zip(integral, last_integral, strict=True)
-            ],
+            "u": [gain / larger(steps, 1.0) for gain in gains],
             "t": [(now.to(F64) + last_step) * (tile.args.model.dt / 2)],
             "normal": tile.noise.of_mode(tile.noise.batched, row),
             "steps": [steps],
         }
-        batch.set_v(row, tile.run(programs.catch_up, columns=batch.columns(row), **inputs))
+
+    # Each mode is one long chain of latencies. Short loops keep more of them in flight.
+    staged, known = tile.args.scratch.staged, list[int]()
+    width = sum(map(len, design.catch_up_stages))
+    for stage in *design.catch_up_stages, None:
+        for row in loop(0, batch.count):
+            place = staged.at_row(row * width)
+            shared = dict(zip(known, place.rows(len(known)), strict=True))
+            wanted = program if stage is None else replace(program, outputs=stage)
+            results = tile.run(wanted, shared=shared, **inputs_of(row))
+            if stage is None:
+                batch.set_v(row, results)
+            else:
+                place.at_row(len(known)).store(results)
+        known += stage or ()
 
 
 def _stamp(tile: Tile, now: Value) -> list[Value]:

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from scipy.special import exprel
 
 from rbmsweep._equations.algebra import Coefficient, Sum, apply, known
-from rbmsweep._equations.program import Program, Table, flatten
+from rbmsweep._equations.program import Constants, Program, Table, flatten
 from rbmsweep._equations.starts import StartLaw, start_law
 from rbmsweep._equations.symbols import Symbol, lift, squared_modulus, symbol
 from rbmsweep._equations.system import System
@@ -31,8 +31,11 @@ class Programs:
     mean_size: int
     mode_size: int
     mean_is_noisy: bool
+    has_shortcut: bool  # `fast_step` holds only for some u
     constant_count: int
     step_columns: int  # the leading columns of the table, which `step` and `feedback` read
+    batch_columns: int  # and `batch_step`
+    packed_columns: tuple[int, ...]  # those that hold float32s
     catch_up_columns: int
     all_columns: int
     pair_columns: int
@@ -43,6 +46,8 @@ class Programs:
     feedback: Program  # [force, v, u, t] -> force
     feedback_factor: Program  # [force] -> force: what all modes have in common, applied once
     catch_up: Program  # [v, u, t, normal, steps] -> v
+    rough_catch_up: Program  # the same, to float32's precision
+    batch_step: Program  # `step`, where `fast_step` may be used, for modes in any order
     fast_start: Program  # [u, t] -> whether `fast_step` may be used, rotor
     fast_step: Program  # [v, u, t, normal, rotor] -> v, rotor: `step`, for modes taken in order
     pair_feedback: Program | None  # [force, v, w, u, t] -> force
@@ -85,7 +90,7 @@ def discretise(system: System, dt: float) -> Scheme:
 def _discretise(system: System, equations: Equations, dt: float) -> Scheme:
     model, v = equations.model, equations.v
     is_complex = model.complex_modes
-    constants: list[float] = []
+    constants = Constants()
     table, pairs = Table((model.K,)), Table((model.K, model.K) if equations.is_dense else (0,))
 
     def mode(value: Symbol) -> list[Sum]:
@@ -113,14 +118,17 @@ def _discretise(system: System, equations: Equations, dt: float) -> Scheme:
     feedback_factor = flatten(scaled, constants, table)
     step_columns = len(table.columns)
 
-    steps = symbol("steps")
-    long_z, long_decay = z * steps, np.exp(z.real * steps)
-    caught_up = _linear_step(v, long_z, long_decay * np.exp(1j * long_z.imag), kick * steps)
-    caught_up += sigma * np.sqrt(steps) * _damped_noise(long_z.re, long_decay, normal)
-    catch_up = flatten(mode(caught_up), constants, table)
+    is_fast, noise = _cubic_noise(z.re, sigma, normal) or (lift(1.0), exact_noise)
+    hurried = _linear_step(v, z, decay * _rotation(z.im, "rough_"), kick) + noise
+    batch_step = flatten([*mode(hurried), z.re], constants, table)
+    batch_columns = len(table.columns)
+
+    catch_up, rough_catch_up = (
+        flatten(mode(_caught_up(v, z, kick, sigma, normal, precision)), constants, table)
+        for precision in ("", "rough_")
+    )
     catch_up_columns = len(table.columns)
 
-    is_fast, noise = _cubic_noise(z.re, sigma, normal) or (lift(1.0), exact_noise)
     first_rotor, rotation, next_rotor = _rotor(z.im)
     shortcut = _linear_step(v, z, decay * rotation, kick) + noise
     fast_start = flatten([is_fast.re, first_rotor.re, first_rotor.im], constants, table)
@@ -142,8 +150,11 @@ def _discretise(system: System, equations: Equations, dt: float) -> Scheme:
         mean_size=equations.size,
         mode_size=len(mode(v)),
         mean_is_noisy=not all(term.is_zero for term in noise_terms),
-        constant_count=len(constants),
+        has_shortcut=bool(is_fast.re.terms),
+        constant_count=len(constants.values),
         step_columns=step_columns,
+        batch_columns=batch_columns,
+        packed_columns=_packed_columns(batch_step),
         catch_up_columns=catch_up_columns,
         all_columns=len(table.columns),
         pair_columns=len(pairs.columns),
@@ -154,13 +165,15 @@ def _discretise(system: System, equations: Equations, dt: float) -> Scheme:
         feedback=feedback,
         feedback_factor=feedback_factor,
         catch_up=catch_up,
+        rough_catch_up=rough_catch_up,
+        batch_step=batch_step,
         fast_start=fast_start,
         fast_step=fast_step,
         pair_feedback=pair_feedback,
         coupling=coupling,
         totals=totals,
     )
-    arrays = np.array(constants), table.rows(), pairs.rows(), of_totals.rows()
+    arrays = np.array(constants.values), table.rows(), pairs.rows(), of_totals.rows()
     return Scheme(
         programs, dt, model.K1, start_law(system), *arrays, np.array(equations.energies())
     )
@@ -187,6 +200,21 @@ def _linear_step(v: Symbol, z: Symbol, factor: Symbol, kick: Symbol) -> Symbol:
         return factor * (v + offset) - offset
     ratio = np.where(squared_modulus(z) < 1e-10, 1 + z / 2, (factor - 1) / z)
     return factor * v + ratio * kick
+
+
+def _rotation(phase: Sum, precision: str) -> Symbol:
+    return Symbol(apply(f"{precision}cos", phase), apply(f"{precision}sin", phase))
+
+
+def _caught_up(
+    v: Symbol, z: Symbol, kick: Symbol, sigma: Symbol, normal: Symbol, precision: str
+) -> Symbol:
+    """One exact step that is `steps` times as long."""
+    steps = symbol("steps")
+    z = z * steps
+    decay = Symbol(apply(f"{precision}exp", z.re))
+    noise = sigma * Symbol(apply(f"{precision}sqrt", steps.re)) * _damped_noise(z.re, decay, normal)
+    return _linear_step(v, z, decay * _rotation(z.im, precision), kick * steps) + noise
 
 
 def _damped_noise(z: Sum, decay: Symbol, normal: Symbol) -> Symbol:
@@ -225,6 +253,18 @@ def _packed(numbers: Coefficient) -> NDArray[np.float64]:
     """float32s in the upper halves of the table's float64s, so that the kernel need not convert."""
     bits = np.array(numbers, np.float32, ndmin=1).view(np.uint32)
     return (bits.astype(np.uint64) << np.uint64(32)).view(np.float64)
+
+
+def _packed_columns(program: Program) -> tuple[int, ...]:
+    instructions, found = program.instructions, set()
+    for operation, operands in instructions:
+        for operand in operands[2:] if operation == "cubic_noise" else ():
+            kind, (index,) = instructions[operand]
+            if kind == "negative":
+                kind, (index,) = instructions[index]
+            if kind == "column":
+                found.add(index)
+    return tuple(sorted(found))
 
 
 def _rotor(phase: Sum) -> tuple[Symbol, Symbol, Symbol]:

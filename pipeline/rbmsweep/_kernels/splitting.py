@@ -1,13 +1,12 @@
 """One step of a tile: half a step of the mean state, a whole one of the modes, the other half."""
 
-import itertools
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 
 from rbmsweep._kernels.arguments import Design
 from rbmsweep._kernels.functions import shared_part
 from rbmsweep._kernels.memory import Pointer
-from rbmsweep._kernels.modes import Modes
+from rbmsweep._kernels.modes import Hand, Modes, OwnModes
 from rbmsweep._kernels.tile import Now, Tile
 from rbmsweep._kernels.values import Value, Variables, in_all_lanes, loop, multiply_add, when, where
 
@@ -54,7 +53,7 @@ def _step_modes(tile: Tile, now: Now) -> None:
         (tile.resolved, tile.noise.resolved, forces[0]),
         (tile.batch, tile.noise.batched, forces[1]),
     )
-    (_step_in_order if tile.design.family == "full" else _step)(tile, now, work)
+    (_step if isinstance(tile.batch, Hand) else _step_fast)(tile, now, work)
     _couple(tile, now, backwards=True)
     if programs.guess:
         return
@@ -77,25 +76,32 @@ def _step(tile: Tile, now: Now, work: Work) -> None:
             modes.set_v(index, v)
 
 
-def _step_in_order(tile: Tile, now: Now, work: Work) -> None:
-    """`_step` for all modes in order, by the shortcuts that hold in each lane."""
+def _step_fast(tile: Tile, now: Now, work: Work) -> None:
+    """`_step` by the shortcuts that hold in each lane. Modes that are in order have one more."""
     programs = tile.programs
-    shared = shared_part(programs.fast_step, tile.constants, **now)
     guard, *first_rotor = tile.run(programs.fast_start, **now)
     is_fast, rotor = guard > 0.0, Variables(first_rotor)
     all_fast = in_all_lanes(is_fast)
-    for (modes, normals, force), is_usual in itertools.product(work, (True, False)):
-        with when(all_fast.equals(is_usual)):
-            for index in loop(0, modes.count):
-                columns, normal = modes.columns(index), tile.noise.of_mode(normals, index)
-                run = partial(tile.run, columns=columns, v=modes.v(index), normal=normal, **now)
-                *v, re, im = run(programs.fast_step, shared=shared, rotor=rotor.get())
-                rotor.set([re, im])
-                if not is_usual:
-                    plain = run(programs.step)[:-1]
-                    v = [where(is_fast, a, b) for a, b in zip(v, plain, strict=True)]
-                tile.feed_back(modes, index, v, columns, force, now)
-                modes.set_v(index, v)
+    for modes, normals, force in work:
+        is_in_order = isinstance(modes, OwnModes)
+        program = programs.fast_step if is_in_order else programs.batch_step
+        shared = shared_part(program, tile.constants, **now)
+        for is_usual in (True, False) if programs.has_shortcut else (True,):
+            with when(all_fast.equals(is_usual)):
+                for index in loop(0, modes.count):
+                    columns, normal = modes.columns(index), tile.noise.of_mode(normals, index)
+                    run = partial(tile.run, columns=columns, v=modes.v(index), normal=normal, **now)
+                    results = run(program, shared=shared, rotor=rotor.get())
+                    v, rest = results[: programs.mode_size], results[programs.mode_size :]
+                    if is_in_order:
+                        rotor.set(rest)
+                    if not is_usual:
+                        plain = run(programs.step)[:-1]
+                        v = [where(is_fast, a, b) for a, b in zip(v, plain, strict=True)]
+                    tile.feed_back(modes, index, v, columns, force, now)
+                    if not is_in_order:
+                        modes.note_growth(index, *rest)
+                    modes.set_v(index, v)
 
 
 def _couple(tile: Tile, now: Now, backwards: bool) -> None:
