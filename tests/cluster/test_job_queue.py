@@ -7,9 +7,13 @@ import subprocess
 import sys
 from contextlib import ExitStack
 
+import dask
+import psutil
 import pytest
 
 import rbmsweep
+from rbmsweep import InputError
+from rbmsweep._config.cluster import job_queue_of
 from support.sweeps import (
     LONGER,
     TINY,
@@ -36,12 +40,14 @@ walltime = "00:01:00"
 log_directory = "logs"
 job_directives_skip = ["--mem"]
 job_script_prologue = ["export PASSWORD=hunter2-in-the-prologue"]
-worker_extra_args = ["--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0", "--no-dashboard"]
 """
 
-# The first job's wall time ends once a run is finished.
+# The first job's wall time ends once a run is finished, and its replacement is refused once.
 SBATCH = """
 import glob, os, subprocess, sys, time
+if os.path.exists("jobs") and not os.path.exists("refused"):
+    open("refused", "w").close()
+    raise SystemExit("Socket timed out")
 job = subprocess.Popen(["bash", "-c", open(sys.argv[-1]).read()], process_group=0,
                        stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
 is_first = not os.path.exists("jobs")
@@ -74,6 +80,7 @@ def test_a_job_that_is_ended_is_replaced(tmp_path, undisturbed):
     config = write(tmp_path, LONGER + CLUSTER.format(jobs=1))
     result = call("run", config, "--out", "out", cwd=tmp_path, env=environment)
     assert result.returncode == 0, result.stdout
+    assert "Cannot replace a job: Socket timed out" in result.stdout
     assert len((tmp_path / "jobs").read_text().split()) == 2
     assert_same_results(tmp_path / "out", undisturbed)
     stored = (path.read_bytes() for path in (tmp_path / "out").rglob("*") if path.is_file())
@@ -88,6 +95,57 @@ def test_a_job_that_the_batch_system_refuses_is_bad_input(tmp_path):
     assert result.returncode == 2
     assert "invalid partition" in result.stdout
     assert "hunter2" not in result.stdout
+
+
+@pytest.mark.parametrize(
+    ("table", "settings", "ending"),
+    [
+        ("security = false", {}, ""),
+        ('worker_extra_args = ["--lifetime", "1h"]', {}, " --lifetime 1h"),
+        ('worker_extra_args = ["--host=127.0.0.1"]', {}, " --host=127.0.0.1"),
+        ("", {"jobqueue.slurm.worker-extra-args": ["--lifetime", "2h"]}, " --lifetime 2h"),
+    ],
+)
+def test_a_jobs_http_is_on_loopback(tmp_path, monkeypatch, table, settings, ending):
+    keeping = "import shutil, sys; shutil.copy(sys.argv[-1], 'script'); raise SystemExit('no')"
+    monkeypatch.setenv("PATH", with_commands(tmp_path, sbatch=keeping)["PATH"])
+    monkeypatch.chdir(tmp_path)
+    with dask.config.set(settings), pytest.raises(InputError, match="cannot start the jobs: no"):
+        rbmsweep.run(write(tmp_path, TINY + CLUSTER.format(jobs=1) + table), "out")
+    script = (tmp_path / "script").read_text().strip()
+    assert "tcp://127.0.0.1:" in script
+    assert script.count("--host") == 1
+    assert script.endswith(f"--no-dashboard --dashboard-address 127.0.0.1:0{ending}")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("security", "protocol"), [("true", "tls"), ("false", "tcp")])
+def test_all_listens_on_the_chosen_network_only(tmp_path, security, protocol):
+    lasting = SBATCH.partition("if is_first")[0]
+    environment = with_commands(tmp_path, sbatch=lasting, scancel=SCANCEL)
+    table = f'security = {security}\nshared_temp_directory = "{tmp_path}"'
+    arguments = command("run", write(tmp_path, LONGER + CLUSTER.format(jobs=1) + table))
+    with running([*arguments, "--out", "out"], cwd=tmp_path, env=environment) as process:
+        wait_until(lambda: runs_in(tmp_path / "out"))
+        job = int((tmp_path / "jobs").read_text())
+        addresses, worker = listening(job) + listening(process.pid), psutil.Process(job).cmdline()
+        assert process.wait() == 0, process.stdout.read()
+    assert f"{protocol}://127.0.0.1:" in " ".join(worker)
+    assert {address.ip for address in addresses} == {"127.0.0.1"}
+
+
+@pytest.mark.parametrize(
+    ("table", "message"),
+    [
+        ({"security": "yes"}, "true or false"),
+        ({"security": True}, "needs cryptography"),
+        ({"worker_extra_args": "--lifetime 1h"}, "must be a list"),
+    ],
+)
+def test_a_table_that_cannot_work_is_bad_input(monkeypatch, table, message):
+    monkeypatch.setitem(sys.modules, "cryptography", None)
+    with pytest.raises(InputError, match=message):
+        job_queue_of({"kind": "slurm", "host": "127.0.0.1"} | table)
 
 
 SLURM_CONF = """

@@ -12,6 +12,7 @@ from distributed import Client, Status
 from distributed.utils import get_ip_interface
 
 from rbmsweep._cluster.connections import SETTINGS, muted, wait_for_a_worker
+from rbmsweep._cluster.jobs import own_job_class
 from rbmsweep._config.cluster import JobQueue
 from rbmsweep._errors import InputError
 from rbmsweep._progress import Progress
@@ -22,8 +23,6 @@ _SETTINGS = SETTINGS | {
     "distributed.scheduler.allowed-failures": 20,
     "distributed.deploy.lost-worker-timeout": "2s",
 }
-# A worker serves HTTP even without a dashboard, by default on every interface and without TLS.
-_WORKER_ARGUMENTS = "--no-dashboard", "--dashboard-address", "127.0.0.1:0"
 _LONGEST_PAUSE = 60  # seconds between tries to submit a job
 
 
@@ -33,12 +32,12 @@ def job_queue_cluster(queue: JobQueue, progress: Progress) -> Iterator[Client]:
         stack.enter_context(dask.config.set(_SETTINGS))
         stack.enter_context(muted("tornado.application"))
         try:
-            options = queue.options | {"worker_extra_args": _worker_arguments(queue)}
+            options = queue.options
             host = queue.host or get_ip_interface(options["interface"])
             scheduler = {"host": host, "interface": None, "dashboard_address": "127.0.0.1:0"}
             # One process to a job: a job whose process is lost is then seen to be lost.
             cluster = queue.cluster_class(
-                job_cls=_closing_properly(queue.cluster_class.job_cls),
+                job_cls=own_job_class(queue.cluster_class.job_cls),
                 processes=1,
                 scheduler_options=scheduler,
                 silence_logs=logging.CRITICAL,
@@ -52,17 +51,6 @@ def job_queue_cluster(queue: JobQueue, progress: Progress) -> Iterator[Client]:
         client = stack.enter_context(Client(cluster, set_as_default=False))
         wait_for_a_worker(client, progress, "If no job is queued, read the jobs' logs.")
         yield client
-
-
-def _worker_arguments(queue: JobQueue) -> list[str]:
-    """Ours, then those that dask-jobqueue would take from the table or from Dask's config."""
-    section = queue.options.get("config_name") or queue.cluster_class.job_cls.config_name
-    settings = dask.config.get(f"jobqueue.{section}")
-    given = (
-        queue.options.get(key, dask.config.get(key, None, config=settings))
-        for key in ("worker_extra_args", "extra")
-    )
-    return [*_WORKER_ARGUMENTS, *next(filter(None, given), ())]
 
 
 @contextmanager
@@ -93,17 +81,6 @@ def _replacing_lost_jobs(cluster: Any, progress: Progress) -> Iterator[None]:
         # Cancelled in mid-submission, it would leave a job that nobody ends.
         cluster.loop.add_callback(is_over.set)
         keeper.result()
-
-
-def _closing_properly(job_class: Any) -> type:
-    """dask-jobqueue never marks a job as closed, and Dask asserts that on closing a cluster."""
-
-    class Job(job_class):
-        async def close(self) -> None:
-            await super().close()
-            self.status = Status.closed
-
-    return Job
 
 
 async def _submit(cluster: Any, jobs: int) -> None:
