@@ -100,6 +100,7 @@ def test_what_cannot_be_written_is_refused_and_spoils_no_file(new, tmp_path):
     for data, path, message in (
         (results, file, "groups of netCDF-4"),
         (huge, file, "cannot hold the values of seed"),
+        (xr.Dataset(coords={"γ": [1]}), file, "cannot hold the name γ"),
         ({}, file, "not dict"),
         (results, tmp_path, "is not a file"),
         (results, tmp_path / "absent/a.nc", "cannot write to"),

@@ -1,4 +1,4 @@
-"""What was opened before another run into its directory keeps its values, or says that it cannot."""
+"""Results that were opened before another run keep their values, or say that they cannot."""
 
 import shutil
 

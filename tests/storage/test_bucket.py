@@ -2,15 +2,18 @@
 
 import json
 import os
+import signal
 import subprocess
 import sys
 
 import pytest
 import s3fs
+from botocore.exceptions import EndpointConnectionError
 
 import rbmsweep
 from rbmsweep import InputError
-from rbmsweep._storage.bucket import open_directory
+from rbmsweep._cli.commands import main
+from rbmsweep._storage.bucket import Bucket, open_directory
 from support.sweeps import (
     TINY,
     assert_same_results,
@@ -96,3 +99,20 @@ def test_credentials_in_the_url_are_refused_without_being_shown():
     with pytest.raises(InputError, match="no credentials") as caught:
         open_directory(f"s3://{KEY}:{SECRET}@sweeps/first")
     assert SECRET not in str(caught.value)
+
+
+@pytest.mark.parametrize("arguments", [["status", OUT], ["plot", OUT], ["export", OUT, "a.csv"]])
+def test_an_outage_stops_a_command_in_words(monkeypatch, capsys, arguments):
+    class Failing:
+        def ls(self, path, detail):
+            return [f"{path}/sweep.json"]
+
+        def cat_file(self, path):
+            raise EndpointConnectionError(endpoint_url="the store")
+
+    monkeypatch.setattr(Bucket, "_files", Failing())
+    monkeypatch.setattr(signal, "signal", lambda *_: None)
+    monkeypatch.setattr(sys, "argv", ["rbmsweep", *arguments])
+    with pytest.raises(SystemExit, match="1"):
+        main()
+    assert "stopped: cannot reach the object store" in capsys.readouterr().err

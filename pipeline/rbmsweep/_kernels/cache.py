@@ -131,7 +131,7 @@ def _cached_beside_its_source() -> Iterator[None]:
 
 @contextlib.contextmanager
 def _announced() -> Iterator[None]:
-    text = "Compiling a kernel for this model. It is kept for later runs."
+    text = "Compiling a kernel for this model and algorithm."
     timer = threading.Timer(_SILENT_SECONDS, _say, [text])
     timer.start()
     try:

@@ -11,6 +11,7 @@ import xarray as xr
 from rbmsweep._errors import InputError
 from rbmsweep._storage.reading import with_plain_text
 
+_ADVICE = 'use engine="h5netcdf" or "netcdf4" with their default format'
 _INT32, _INT64 = range(-(2**31), 2**31), range(-(2**63), 2**63)
 
 
@@ -24,8 +25,7 @@ def write_netcdf(
     if isinstance(data, xr.DataTree):
         if is_classic:
             raise InputError(
-                'a tree needs the groups of netCDF-4: use engine="h5netcdf" or "netcdf4" with '
-                "their default format, or write each model's dataset to a file of its own"
+                f"a tree needs the groups of netCDF-4: {_ADVICE}, or write each model to a file"
             )
         nodes = data.subtree_with_keys
         groups = {name: _writable(node.to_dataset(), is_classic) for name, node in nodes}
@@ -41,12 +41,13 @@ def _writable(dataset: xr.Dataset, is_classic: bool) -> xr.Dataset:
     """A copy. The classic format has no integers beyond 32 bits, and a seed may have 63."""
     dataset, integers = with_plain_text(dataset), _INT32 if is_classic else _INT64
     for name, variable in list(dataset.variables.items()):
+        if is_classic and not str(name).isascii():
+            raise InputError(f"classic netCDF cannot hold the name {name}: {_ADVICE}")
         if is_classic and variable.dtype.kind in "iu" and variable.size:
             largest = max(int(variable.max().compute()), -int(variable.min().compute()))
             if largest > 2**53:
                 raise InputError(
-                    f"classic netCDF cannot hold the values of {name}, such as {largest}: "
-                    'use engine="h5netcdf" or "netcdf4" with their default format'
+                    f"classic netCDF cannot hold the values of {name}, such as {largest}: {_ADVICE}"
                 )
             if largest not in integers:
                 dataset[name] = variable.astype(float)
