@@ -3,8 +3,9 @@ import pytest
 from scipy import stats
 
 from rbmsweep._ensembles.streams import splitmix64, starting_states
-from rbmsweep._kernels.arguments import LANES, Draws, pack
+from rbmsweep._kernels.arguments import Draws, pack
 from rbmsweep._kernels.cache import drawing_kernel
+from rbmsweep._kernels.design import LANES
 from support.streams import Stream
 
 

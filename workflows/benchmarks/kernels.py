@@ -14,8 +14,9 @@ from typing import Any
 import numpy as np
 
 import rbmsweep
-from rbmsweep._kernels.arguments import LANES, Draws, aligned_zeros, pack
+from rbmsweep._kernels.arguments import Draws, aligned_zeros, pack
 from rbmsweep._kernels.cache import drawing_kernel
+from rbmsweep._kernels.design import LANES
 from rbmsweep._models import Conceptual
 from rbmsweep._models.loading import load_model_class
 

@@ -37,7 +37,7 @@ def group_size(algorithm: str, M: int, p: int) -> int:
     return 1 if algorithm in (*UNBATCHED, "rbm_lazy") else -(-M // p)
 
 
-def is_banded(algorithm: str, M: int, p: int, has_pairs: bool) -> bool:
+def is_banded(algorithm: str, M: int, p: int, couples_modes: bool) -> bool:
     """Whether groups go in bands, which share a shuffle and so regroup without gathers.
 
     With few modes a shared shuffle would correlate the groups, and with large groups most of a
@@ -45,12 +45,12 @@ def is_banded(algorithm: str, M: int, p: int, has_pairs: bool) -> bool:
     """
     has_equal_batches = algorithm in ("rbm", "rbm_printed", "rbm_lazy")
     is_moderate = 32 <= M <= 4096 and has_equal_batches and group_size(algorithm, M, p) <= 128
-    return is_moderate and not has_pairs
+    return is_moderate and not couples_modes
 
 
 def scheme_version(algorithm: str, model: ModelFacts, p: int) -> int:
     """Part of a run's identity. A change of bits raises it, for the runs that it touches alone."""
-    return 2 if is_banded(algorithm, model.batched_modes, p, model.is_dense) else 1
+    return 2 if is_banded(algorithm, model.batched_modes, p, model.couples_modes) else 1
 
 
 def mean_batch_size(algorithm: str, M: int, p: int) -> float:
@@ -66,15 +66,31 @@ def why_meaningless(algorithm: str, model: ModelFacts, p: int) -> str | None:
             return "the paper prints weights for the conceptual and topographic models only"
         if model.name == "topographic" and (has_batch_of_one or M == 1):
             return "the printed weight divides by q − 1, and some batch has q = 1 mode"
-    if algorithm == "rbm_lazy" and model.is_dense:
+    if algorithm == "rbm_lazy" and model.couples_modes:
         return "it needs modes that do not couple to each other"
-    if algorithm == "rbm_energy" and model.is_dense:
+    if algorithm == "rbm_energy" and model.couples_modes:
         return "batches of equal energy have no unbiased weights for pairs of modes"
     if algorithm == "rbm_energy" and not model.has_energies:
         return "it needs a positive energy σ²/(2·damping) in every batched mode"
     if algorithm == "rbm" and model.is_dense and has_batch_of_one:
         return "terms with two modes need two in every batch, and some batch has one"
+    if algorithm == "rbm" and (q := M // group_size(algorithm, M, p)) < model.batched_in_triad:
+        needed = model.batched_in_triad
+        return (
+            f"triads of {needed} batched modes need as many in every batch, and some batch has {q}"
+        )
     return None
+
+
+def triad_weights(M: int, q: NDArray[np.int64]) -> NDArray[np.float64]:
+    """(batch, resolved or batched target, different batched modes besides it: 0, 1 or 2).
+
+    Each is one over the probability that those modes are in the batch, given that the target is.
+    """
+    first, second, third = ((M - n) / np.maximum(q - n, 1) for n in range(3))
+    ones = np.ones(len(q))
+    weights = [[ones, first, first * second], [ones, second, second * third]]
+    return np.moveaxis(np.array(weights), -1, 0)
 
 
 def batching(

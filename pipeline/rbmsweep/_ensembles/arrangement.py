@@ -6,7 +6,6 @@ import numpy as np
 
 from rbmsweep._ensembles.algorithms import Batching
 from rbmsweep._kernels.arguments import (
-    LANES,
     BandedModes,
     Batches,
     Float32s,
@@ -15,9 +14,9 @@ from rbmsweep._kernels.arguments import (
     SeatedModes,
     aligned,
     aligned_zeros,
-    round_up,
     unused,
 )
+from rbmsweep._kernels.design import LANES, round_up
 
 # Given components of the state, normals and members, it returns their values at t = 0.
 Starter = Callable[[Int64s, Float32s, Int64s], Float64s]

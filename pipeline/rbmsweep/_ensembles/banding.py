@@ -10,19 +10,15 @@ from rbmsweep._ensembles.algorithms import Batching
 from rbmsweep._ensembles.arrangement import Arrangement, Starter
 from rbmsweep._ensembles.streams import starting_states, words_of
 from rbmsweep._kernels.arguments import (
-    BAND,
-    LANES,
-    SWAPS_AT_ONCE,
     BandedModes,
     Batches,
-    Design,
     Float32s,
     Float64s,
     Int64s,
     aligned,
     aligned_zeros,
-    round_up,
 )
+from rbmsweep._kernels.design import BAND, LANES, SWAPS_AT_ONCE, Design, round_up
 from rbmsweep._kernels.scheme import Scheme
 
 _PIECES = LANES // BAND
@@ -117,7 +113,7 @@ class Banding(Arrangement):
         tables = aligned_zeros((*modes.shape[:2], starts[-1] + 2 * BAND), np.float64)
         for index, (start, stop) in enumerate(itertools.pairwise(starts)):
             column, place = scheme.table[:, index], tables[..., start:stop]
-            if index in scheme.programs.packed_columns:
+            if index in scheme.programs.splitting.packed_columns:
                 place.view(np.uint32)[...] = (column.view(np.uint64) >> np.uint64(32))[modes]
             else:
                 place[...] = column[modes]

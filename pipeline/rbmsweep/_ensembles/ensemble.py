@@ -8,19 +8,15 @@ from rbmsweep._clock import cpu_time
 from rbmsweep._ensembles.algorithms import UNBATCHED, batching, group_size, is_banded
 from rbmsweep._ensembles.arrangement import Arrangement
 from rbmsweep._ensembles.banding import Banding
+from rbmsweep._ensembles.interactions import interactions
 from rbmsweep._ensembles.seating import Seating
 from rbmsweep._ensembles.spec import RunSpec
 from rbmsweep._ensembles.starts import start_values
 from rbmsweep._ensembles.streams import starting_states
 from rbmsweep._errors import DivergenceError
 from rbmsweep._kernels.arguments import (
-    BAND,
-    BLOCK,
-    LANES,
     Coefficients,
-    Design,
     Draws,
-    Family,
     Float32s,
     Float64s,
     Int32s,
@@ -33,8 +29,8 @@ from rbmsweep._kernels.arguments import (
     aligned,
     aligned_zeros,
     pack,
-    round_up,
 )
+from rbmsweep._kernels.design import BAND, BLOCK, LANES, Design, Family, round_up
 from rbmsweep._kernels.scheme import Scheme
 
 _BUFFERED_VALUES = 2**20
@@ -132,7 +128,8 @@ class Ensemble:
         normal_rows = round_up((K1 + felt_rows) * mode_size + design.mean_normals + 2, 2)
         block, draws = min(BLOCK, arrangement.unit_tiles), spec.stride // spec.noise_stride
         dealt_rows = 0 if design.family == "full" or design.is_banded else felt_rows
-        staged_rows = felt_rows * sum(map(len, design.catch_up_stages)) * (design.family == "lazy")
+        staged_rows = felt_rows * sum(map(len, design.catch_up_stages))
+        skipped = self._drawn_rows() - round_up(felt_rows * mode_size, 2)
         tables = scheme.constants, scheme.table, scheme.pair_table, scheme.total_table
         return Stepping(
             Coefficients(scheme.dt, scheme.K, K1, *tables),
@@ -144,7 +141,7 @@ class Ensemble:
                 resolved_streams=aligned(streams[0], np.int32),
                 batched_streams=aligned(streams[1], np.int32),
             ),
-            Pairing(draws, draws**-0.5, self._drawn_rows() - round_up(felt_rows * mode_size, 2)),
+            Pairing(draws, draws**-0.5, skipped if design.mode_normals else 0),
             Saving(
                 is_fresh=True,
                 first_step=0,
@@ -156,6 +153,7 @@ class Ensemble:
             arrangement.batches((spec.tau_steps or spec.timing.steps) // spec.stride),
             arrangement.pool,
             arrangement.bands,
+            *interactions(scheme, design, arrangement),
             Scratch(
                 normal_rows=normal_rows,
                 normals=aligned_zeros((block, normal_rows, LANES), np.float32),
@@ -229,5 +227,5 @@ def _design_of(scheme: Scheme, spec: RunSpec) -> Design:
         "full" if algorithm in UNBATCHED else "lazy" if algorithm == "rbm_lazy" else "shared"
     )
     return Design(
-        programs, family, is_banded(algorithm, scheme.K - scheme.K1, spec.p, programs.has_pairs)
+        programs, family, is_banded(algorithm, scheme.K - scheme.K1, spec.p, programs.couples_modes)
     )

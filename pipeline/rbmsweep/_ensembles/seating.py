@@ -4,15 +4,8 @@ import numpy as np
 
 from rbmsweep._ensembles.algorithms import EMPTY, Batching
 from rbmsweep._ensembles.arrangement import Arrangement, Starter
-from rbmsweep._kernels.arguments import (
-    LANES,
-    Design,
-    Float32s,
-    SeatedModes,
-    aligned,
-    aligned_zeros,
-    round_up,
-)
+from rbmsweep._kernels.arguments import Float32s, SeatedModes, aligned, aligned_zeros
+from rbmsweep._kernels.design import LANES, Design, round_up
 from rbmsweep._kernels.scheme import Scheme
 
 
@@ -49,7 +42,7 @@ class Seating(Arrangement):
         pool.records[:, -1] = 0
         if self._design.family == "shared":
             columns = np.tile(
-                scheme.table[scheme.K1 :, : programs.step_columns], (self._unit_groups, 1)
+                scheme.table[scheme.K1 :, : programs.step.step_columns], (self._unit_groups, 1)
             )
             pool.records[:, :-1, size : self._design.hand_width] = columns
 

@@ -7,7 +7,7 @@ depends on the mode from the part that depends on the member.
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -139,3 +139,20 @@ def _collapse(coefficient: Coefficient) -> Coefficient:
     if array.size == 0:
         return 0.0
     return float(array.flat[0]) if (array == array.flat[0]).all() else array
+
+
+def may_be_nonzero(expression: Sum) -> Any:
+    """For each mode or pair: False only if the expression is zero there, whatever the state."""
+    possible = expression.constant != 0
+    for atom, coefficient in expression.terms.items():
+        possible = possible | ((coefficient != 0) & _atom_may_be_nonzero(atom))
+    return possible
+
+
+def _atom_may_be_nonzero(atom: Atom) -> Any:
+    if atom.name in ("multiply", "sin", "sqrt", "absolute"):
+        return reduce(np.logical_and, map(may_be_nonzero, atom.arguments))
+    if atom.name == "where":
+        condition, (a, b) = atom.arguments[0], map(may_be_nonzero, atom.arguments[1:])
+        return a | b if condition.terms else np.where(condition.constant != 0, a, b)
+    return True

@@ -28,7 +28,13 @@ class ModelFacts:
     is_built_in: bool
     totals: tuple[str, ...] = ()  # the labels of a run's columns after its states
     frozen_terms: tuple[str, ...] = ()  # those whose changes `rbm_lazy` misses while a mode is idle
+    triads: int = 0
+    batched_in_triad: int = 0  # the most different batched modes in one of them
     undamped_modes: int = 0  # how many of the batched modes
+
+    @property
+    def couples_modes(self) -> bool:
+        return self.is_dense or self.triads > 0
 
     @property
     def batched_modes(self) -> int:
@@ -61,6 +67,8 @@ def describe(system: System) -> ModelFacts:
             for name, inputs in (("growth", "t"), ("forcing", "t"), ("mode_noise", "ut"))
             if getattr(equations, name).depends_on(inputs)
         ),
+        triads=len(equations.triads),
+        batched_in_triad=equations.triads.most_batched(model.K1),
         undamped_modes=_undamped_modes(equations),
     )
 

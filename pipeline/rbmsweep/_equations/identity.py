@@ -30,6 +30,11 @@ def _pieces(system: System, equations: Equations) -> Iterator[bytes]:
     modes = [*equations.feedback, equations.growth, equations.forcing, equations.mode_noise]
     yield from _formulas([*mean, *modes], (K,))
     yield from _formulas([*equations.pair_feedback, equations.coupling], (K, K))
+    if triads := equations.triads:
+        yield np.stack([triads.k, triads.l, triads.m]).astype("<i4").tobytes()
+        # A part that should be zero is often rounding noise, so digits count from the modulus.
+        size = abs(triads.c)
+        yield from map(_rounded, (size, triads.c.real / size + 3, triads.c.imag / size + 3))
     if system.totals:
         yield repr([total.label for total in system.totals]).encode()
         yield from _formulas(map(equations.total, system.totals), (K,))

@@ -2,11 +2,13 @@
 
 import inspect
 from collections.abc import Callable, Iterator
+from types import MethodType
 from typing import Any
 
 from rbmsweep._errors import InputError
 from rbmsweep._models.base import Model
 from rbmsweep._models.loading import locate
+from rbmsweep._models.methods import is_helper
 
 # What each position means, unless its argument is called u or t.
 POSITIONS = {
@@ -28,8 +30,8 @@ _Parameter = inspect.Parameter
 
 def bound(model: Model, term: str) -> Callable[..., Any]:
     """The method, as a function that takes all the values by their meanings."""
+    method = _method(model, term)
     positional, keywords = _meanings(model, term)
-    method = getattr(model, term)
     return lambda **values: method(
         *(values[meaning] for _, meaning in positional), **{name: values[name] for name in keywords}
     )
@@ -48,6 +50,13 @@ def misleading_names(model: Model) -> Iterator[str]:
                 )
 
 
+def _method(model: Model, term: str) -> Any:
+    """A helper of the model's own with a term's name leaves that term as it is by default."""
+    return (
+        MethodType(getattr(Model, term), model) if is_helper(model, term) else getattr(model, term)
+    )
+
+
 def _meanings(model: Model, term: str) -> tuple[list[tuple[str, str]], list[str]]:
     """The name and meaning of each positional argument, and the names of the others."""
 
@@ -57,7 +66,7 @@ def _meanings(model: Model, term: str) -> tuple[list[tuple[str, str]], list[str]
 
     usual_meanings = POSITIONS[term]
     try:
-        parameters = list(inspect.signature(getattr(model, term)).parameters.values())
+        parameters = list(inspect.signature(_method(model, term)).parameters.values())
     except (TypeError, ValueError):
         raise refuse("this is a term, so it must be a method") from None
     listed = [p for p in parameters if p.kind <= _Parameter.POSITIONAL_OR_KEYWORD]

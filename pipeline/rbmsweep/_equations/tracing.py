@@ -10,6 +10,7 @@ from rbmsweep._equations.algebra import Sum, unknown
 from rbmsweep._equations.signatures import bound
 from rbmsweep._equations.symbols import Symbol, lift, symbol
 from rbmsweep._equations.system import Total
+from rbmsweep._equations.triads import triads_of
 from rbmsweep._errors import InputError
 from rbmsweep._models.base import Model
 from rbmsweep._models.checks import check_model
@@ -38,6 +39,7 @@ class Equations:
         self.mode_noise = self._mode_term("mode_noise", k=k)
         self.pair_feedback = self._mean_term("pair_feedback", **pairs, v_k=self.v, v_l=self.w)
         self.coupling = self._mode_term("coupling", **pairs)
+        self.triads = triads_of(model)
         # The diagonal involves one mode only, so it is weighted and stepped as such.
         diagonal = self._mean_term("pair_feedback", k=k, l=k, v_k=self.v, v_l=self.v)
         self.feedback = [a + b for a, b in zip(self.feedback, diagonal, strict=True)]
@@ -46,6 +48,10 @@ class Equations:
     @property
     def is_dense(self) -> bool:
         return not all(term.is_zero for term in (self.coupling, *self.pair_feedback))
+
+    def parts(self, value: Symbol) -> list[Sum]:
+        """The real components of a mode's value."""
+        return [value.re, value.im] if self.model.complex_modes else [value.re]
 
     def mean_drift(self, u: Sequence[Symbol], t: Symbol) -> list[Symbol]:
         return self._mean_term("mean_drift", u=u, t=t)

@@ -1,102 +1,19 @@
-"""What Python hands to a kernel. Members come in tiles, one member to a vector lane."""
+"""What Python hands to a kernel, in groups by what each is for. `design` gives the widths."""
 
 import dataclasses
-import itertools
 import math
-import re
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, Literal, TypeAlias, TypeVar
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
-
-from rbmsweep._equations.program import QUAD, Program
-from rbmsweep._kernels.scheme import Programs
-
-LANES = 16
-# So many tiles take each phase of a step together, so that the CPU overlaps their latencies.
-BLOCK = 8
-# The groups of a band, which lie on neighbouring lanes and shuffle their slots alike.
-BAND = 4
-SWAPS_AT_ONCE = 3
 
 Group = TypeVar("Group")
 Float32s: TypeAlias = NDArray[np.float32]
 Float64s: TypeAlias = NDArray[np.float64]
 Int32s: TypeAlias = NDArray[np.int32]
 Int64s: TypeAlias = NDArray[np.int64]
-
-# A member steps all modes itself, is dealt some of its group's, or is dealt some of its own.
-Family: TypeAlias = Literal["full", "shared", "lazy"]
-
-
-@dataclass(frozen=True)
-class Design:
-    """What a stepping kernel is compiled for, and the widths of records that follow from it."""
-
-    programs: Programs
-    family: Family
-    is_banded: bool = False
-
-    @property
-    def catch_up(self) -> Program:
-        return self.programs.rough_catch_up if self.is_banded else self.programs.catch_up
-
-    @property
-    def catch_up_stages(self) -> list[tuple[int, ...]]:
-        """The results that get loops of their own: the average u, and then the exponentials."""
-        names = [name for name, _ in self.catch_up.instructions]
-        patterns = r"u\d+", "(rough_)?(exp|sin|cos)"
-        stages = (tuple(i for i, x in enumerate(names) if re.fullmatch(p, x)) for p in patterns)
-        return [stage for stage in stages if stage]
-
-    @property
-    def band_fields(self) -> int:
-        """A lazy mode carries the step and ∫u at its last use."""
-        programs = self.programs
-        return programs.mode_size + (1 + programs.mean_size) * (self.family == "lazy")
-
-    @property
-    def band_columns(self) -> list[int]:
-        """Where each coefficient starts in a slot of a relabelled table, and where the last ends.
-
-        The mode's number and its top growth follow. Packed columns take half the room.
-        """
-        programs = self.programs
-        count = programs.catch_up_columns if self.family == "lazy" else programs.batch_columns
-        widths = (BAND // 2 if i in programs.packed_columns else BAND for i in range(count))
-        return list(itertools.accumulate(widths, initial=0))
-
-    @property
-    def table_width(self) -> int:
-        return round_up(self.programs.all_columns, QUAD)
-
-    @property
-    def pair_width(self) -> int:
-        return round_up(self.programs.pair_columns, QUAD)
-
-    @property
-    def total_width(self) -> int:
-        return round_up(self.programs.total_columns, QUAD)
-
-    @property
-    def pool_width(self) -> int:
-        """A shared mode carries its coefficients; a lazy one, the step and ∫u at its last use."""
-        programs = self.programs
-        extra = 1 + programs.mean_size if self.family == "lazy" else programs.step_columns
-        return round_up(programs.mode_size + extra, QUAD)
-
-    @property
-    def hand_width(self) -> int:
-        """A dealt mode's record, followed by its coefficients if it does not carry them."""
-        if self.family == "lazy":
-            return self.pool_width + self.programs.catch_up_columns
-        return self.programs.mode_size + self.programs.step_columns
-
-    @property
-    def mean_normals(self) -> int:
-        return 2 * self.programs.mean_size * self.programs.mean_is_noisy
 
 
 @dataclass
@@ -190,6 +107,46 @@ class BandedModes:
 
 
 @dataclass
+class Partners:
+    """Among a member's own modes, those with which each has a pair term that is not zero."""
+
+    bounds: Int64s  # (mode, 2), and one more: where its resolved and its batched partners start
+    modes: Int64s
+
+
+@dataclass
+class OwnTriads:
+    """The triads among a member's own modes, which are the same in every lane."""
+
+    bounds: Int64s  # (mode), and one more: where its triads start
+    places: Int32s  # (triad, factor, part): in `Stages.factors`
+    coefficients: Float64s  # (triad, part)
+
+
+@dataclass
+class BatchTriads:
+    """All triads, and the list of those that the batches of one tile complete."""
+
+    bounds: Int64s  # (K + 1)
+    factors: Int32s  # (triad, 2): l and m
+    coefficients: Float64s  # (triad, part)
+    weights: Float64s  # (position, resolved or batched target, batched factors)
+    index_of: Int32s  # (K + 1): each mode's among those that a member steps, or −1
+    numbers: Int32s  # (K1 + felt_rows, lane): k of each of those, or 0
+    listed_places: Int32s  # (entry, 1 + factor and part): in `Stages.rates` and `Stages.factors`
+    listed_coefficients: Float64s  # (entry, part): with their weights
+
+
+@dataclass
+class Stages:
+    """Scratch for the Runge–Kutta step of one tile."""
+
+    factors: Float64s  # (mode, factor_rows, lane)
+    rates: Float64s  # (mode, part, lane)
+    kept: Float64s  # (component, KEPT, lane)
+
+
+@dataclass
 class Scratch:
     """Nothing here outlasts a call."""
 
@@ -215,6 +172,11 @@ class Stepping:
     batches: Batches
     pool: SeatedModes
     bands: BandedModes
+    coupling: Partners
+    pair_feedback: Partners
+    own_triads: OwnTriads
+    batch_triads: BatchTriads
+    stages: Stages
     scratch: Scratch
 
 
@@ -263,7 +225,3 @@ def aligned_zeros(shape: tuple[int, ...], dtype: Any) -> NDArray[Any]:
     memory = np.zeros(size + 64, np.uint8)
     start = -memory.ctypes.data % 64
     return memory[start : start + size].view(dtype).reshape(shape)
-
-
-def round_up(number: int, multiple: int) -> int:
-    return -(-number // multiple) * multiple

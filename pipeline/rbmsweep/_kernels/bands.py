@@ -9,7 +9,7 @@ import itertools
 from collections.abc import Sequence
 from typing import Any
 
-from rbmsweep._kernels.arguments import BAND, LANES, SWAPS_AT_ONCE, Design
+from rbmsweep._kernels.design import BAND, LANES, SWAPS_AT_ONCE, Design
 from rbmsweep._kernels.memory import Pointer, joined
 from rbmsweep._kernels.random import generator
 from rbmsweep._kernels.values import F32, F64, I32, I64, Value, larger, loop, where
@@ -41,7 +41,9 @@ class BandedBatch:
 
     def columns(self, index: Value) -> list[Value]:
         design, places = self._design, self._places(index)[1]
-        kinds = (F32 if i in design.programs.packed_columns else F64 for i in itertools.count())
+        kinds = (
+            F32 if i in design.programs.splitting.packed_columns else F64 for i in itertools.count()
+        )
         return [
             joined([(place + start).as_array_of(kind).vector(BAND) for place in places])
             for start, kind in zip(design.band_columns[:-1], kinds, strict=False)

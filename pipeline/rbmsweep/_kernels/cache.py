@@ -24,7 +24,8 @@ import numba
 from numba.extending import intrinsic
 
 from rbmsweep._errors import InputError
-from rbmsweep._kernels.arguments import Design, Draws, Int64s, Stepping
+from rbmsweep._kernels.arguments import Draws, Int64s, Stepping
+from rbmsweep._kernels.design import Design
 from rbmsweep._kernels.loops import write_stepping
 from rbmsweep._kernels.memory import unpack
 from rbmsweep._kernels.random import write_draws

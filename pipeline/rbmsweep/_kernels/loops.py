@@ -4,8 +4,8 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
 
-from rbmsweep._kernels import splitting
-from rbmsweep._kernels.arguments import BLOCK, Design
+from rbmsweep._kernels import runge_kutta, splitting
+from rbmsweep._kernels.design import BLOCK, Design
 from rbmsweep._kernels.regrouping import BandedPool, DealtPool, Pool, catch_up
 from rbmsweep._kernels.tile import Tile
 from rbmsweep._kernels.values import Operand, Value, Variables, larger, loop, smaller, when
@@ -63,7 +63,7 @@ def _advance(
             with when(regroups):
                 for tile in block():
                     catch_up(tile, start)
-    splitting.advance(design, block, start, stop)
+    (runge_kutta if design.programs.has_triads else splitting).advance(design, block, start, stop)
     if pool:
         for tile in block():
             pool.collect(tile, stop)

@@ -9,7 +9,8 @@ from typing import Any
 from llvmlite import ir
 
 from rbmsweep._equations.program import QUAD
-from rbmsweep._kernels.arguments import LANES, Float32s, Float64s, Int32s, Int64s
+from rbmsweep._kernels.arguments import Float32s, Float64s, Int32s, Int64s
+from rbmsweep._kernels.design import LANES
 from rbmsweep._kernels.values import F32, F64, I32, I64, Operand, Value
 
 # So many addresses are read before any is stored to, since a load may have to wait until the

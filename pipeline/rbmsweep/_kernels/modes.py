@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from typing import Any
 
-from rbmsweep._kernels.arguments import Design
 from rbmsweep._kernels.bands import BandedBatch
+from rbmsweep._kernels.design import Design
 from rbmsweep._kernels.memory import Pointer
 from rbmsweep._kernels.values import I32, Value, larger, where
 

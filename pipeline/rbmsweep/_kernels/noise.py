@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from rbmsweep._kernels.arguments import Design
+from rbmsweep._kernels.design import Design
 from rbmsweep._kernels.memory import Pointer
 from rbmsweep._kernels.random import fill_normals, skip
 from rbmsweep._kernels.values import F32, F64, Value, loop, when, where
@@ -13,7 +13,7 @@ class Noise:
 
     def __init__(self, design: Design, args: Any, tile: Value, slot: Value) -> None:
         self._design, self._args = design, args
-        mode_size = design.programs.mode_size
+        mode_size = design.mode_normals
         self._resolved_stream: Pointer = args.members.resolved_streams.at_row(tile * 4)
         self.batched_stream: Pointer = args.members.batched_streams.at_row(tile * 4)
         self._resolved_rows: Value = args.model.K1 * mode_size + design.mean_normals
@@ -23,12 +23,17 @@ class Noise:
         self.resolved = self._rows.at_row(design.mean_normals)
         self.batched = self._rows.at_row(self._first_batched)
 
+    def of_own_modes(self, mode: Value) -> Pointer:
+        """Where the normals of all modes would start, if this one's followed the earlier ones'."""
+        gap = self._first_batched - self._resolved_rows
+        return self.resolved.at_row(where(mode < self._args.model.K1, gap * 0, gap))
+
     def of_mean(self, half: int) -> list[Value]:
         size = self._design.mean_normals // 2
         return [normal.to(F64) for normal in self._rows.at_row(half * size).rows(size)]
 
     def of_mode(self, normals: Pointer, index: Value) -> list[Value]:
-        size = self._design.programs.mode_size
+        size = self._design.mode_normals
         return [normal.to(F64) for normal in normals.at_row(index * size).rows(size)]
 
     def draw_for_batch(self) -> None:

@@ -4,8 +4,8 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any
 
-from rbmsweep._kernels.arguments import LANES, Design
 from rbmsweep._kernels.bands import BandedBatch, shuffle_bands
+from rbmsweep._kernels.design import LANES, Design
 from rbmsweep._kernels.memory import LOOK_AHEAD, Pointer
 from rbmsweep._kernels.modes import Hand
 from rbmsweep._kernels.random import generator

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 
-from rbmsweep._kernels.arguments import Design
+from rbmsweep._kernels.design import Design
 from rbmsweep._kernels.functions import shared_part
 from rbmsweep._kernels.memory import Pointer
 from rbmsweep._kernels.modes import Hand, Modes, OwnModes
@@ -16,7 +16,7 @@ Work = Sequence[tuple[Modes, Pointer, Variables]]
 
 def advance(design: Design, block: Callable[[], Iterator[Tile]], start: Value, stop: Value) -> None:
     """The tiles of a block take each phase together."""
-    if not design.programs.guess:
+    if not design.programs.splitting.guess:
         for tile in block():
             tile.measure_force(tile.now(start))
     for step in loop(start, stop):
@@ -31,15 +31,15 @@ def advance(design: Design, block: Callable[[], Iterator[Tile]], start: Value, s
 
 
 def _step_mean(tile: Tile, step: Value, half: int) -> None:
-    programs, now = tile.programs, tile.now(step, half / 2)
-    if programs.guess:
+    splitting, now = tile.programs.splitting, tile.now(step, half / 2)
+    if splitting.guess:
         tile.measure_force(now)
     inputs = now | {"force": tile.force(), "normal": tile.noise.of_mean(half)}
-    if programs.guess:
-        guess = tile.run(programs.guess, **inputs)
+    if splitting.guess:
+        guess = tile.run(splitting.guess, **inputs)
         tile.measure_force(tile.now(step, (half + 1) / 2) | {"u": guess})
         inputs["late"] = tile.force()
-    tile.state.store(tile.run(programs.half_step, **inputs))
+    tile.state.store(tile.run(splitting.half_step, **inputs))
 
 
 def _step_modes(tile: Tile, now: Now) -> None:
@@ -55,7 +55,7 @@ def _step_modes(tile: Tile, now: Now) -> None:
     )
     (_step if isinstance(tile.batch, Hand) else _step_fast)(tile, now, work)
     _couple(tile, now, backwards=True)
-    if programs.guess:
+    if programs.splitting.guess:
         return
     if programs.coupling:
         tile.measure_force(now)
@@ -64,7 +64,7 @@ def _step_modes(tile: Tile, now: Now) -> None:
 
 
 def _step(tile: Tile, now: Now, work: Work) -> None:
-    program = tile.programs.step
+    program = tile.programs.splitting.step
     shared = shared_part(program, tile.constants, **now)
     for modes, normals, force in work:
         for index in loop(0, modes.count):
@@ -79,14 +79,14 @@ def _step(tile: Tile, now: Now, work: Work) -> None:
 def _step_fast(tile: Tile, now: Now, work: Work) -> None:
     """`_step` by the shortcuts that hold in each lane. Modes that are in order have one more."""
     programs = tile.programs
-    guard, *first_rotor = tile.run(programs.fast_start, **now)
+    guard, *first_rotor = tile.run(programs.splitting.fast_start, **now)
     is_fast, rotor = guard > 0.0, Variables(first_rotor)
     all_fast = in_all_lanes(is_fast)
     for modes, normals, force in work:
         is_in_order = isinstance(modes, OwnModes)
-        program = programs.fast_step if is_in_order else programs.batch_step
+        program = programs.splitting.fast_step if is_in_order else programs.splitting.batch_step
         shared = shared_part(program, tile.constants, **now)
-        for is_usual in (True, False) if programs.has_shortcut else (True,):
+        for is_usual in (True, False) if programs.splitting.has_shortcut else (True,):
             with when(all_fast.equals(is_usual)):
                 for index in loop(0, modes.count):
                     columns, normal = modes.columns(index), tile.noise.of_mode(normals, index)
@@ -96,7 +96,7 @@ def _step_fast(tile: Tile, now: Now, work: Work) -> None:
                     if is_in_order:
                         rotor.set(rest)
                     if not is_usual:
-                        plain = run(programs.step)[:-1]
+                        plain = run(programs.splitting.step)[:-1]
                         v = [where(is_fast, a, b) for a, b in zip(v, plain, strict=True)]
                     tile.feed_back(modes, index, v, columns, force, now)
                     if not is_in_order:

@@ -1,16 +1,16 @@
 """The members of one tile: their states, their modes, and the force that those exert."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import Any
 
-from rbmsweep._kernels.arguments import BLOCK, LANES, Design
 from rbmsweep._kernels.bands import BandedBatch
+from rbmsweep._kernels.design import BLOCK, LANES, Design
 from rbmsweep._kernels.functions import evaluate
 from rbmsweep._kernels.memory import Pointer
 from rbmsweep._kernels.modes import Hand, Modes, OwnModes
 from rbmsweep._kernels.noise import Noise
-from rbmsweep._kernels.values import F64, Value, Variables, loop, multiply_add
+from rbmsweep._kernels.values import F64, Operand, Value, Variables, loop, multiply_add
 
 # The mean state and the time, by the names that programs know them by.
 Now = dict[str, list[Value]]
@@ -43,7 +43,7 @@ class Tile:
         else:
             self.batch = Hand(design, args, self.index, slot, self.position)
 
-    def now(self, step: Value, fraction: float = 0.0) -> Now:
+    def now(self, step: Value, fraction: Operand = 0.0) -> Now:
         t = (step.to(F64) + fraction) * self.args.model.dt
         return {"u": self.state.rows(self.programs.mean_size), "t": [t]}
 
@@ -104,21 +104,30 @@ class Tile:
         sums = []
         for others in self.resolved, self.batch:
             total = self.zeros(len(program.outputs))
-            first, end = index * 0, others.count
-            for start, stop in (
-                [(first, index), (index + 1, end)] if others is modes else [(first, end)]
-            ):
-                for other in loop(start, stop):
-                    pair = first_pair + others.number(other)
-                    columns = self._look_up(model.pair_table, self.design.pair_width, pair)
-                    before = total.get()
-                    inputs = {"v": v, "w": others.v(other), "total": before, "force": before}
-                    after = self.run(program, columns=columns, **inputs, **now)
-                    total.set(others.if_present(other, after, before))
+            for other in self._partners(term, modes, index, others):
+                pair = first_pair + others.number(other)
+                columns = self._look_up(model.pair_table, self.design.pair_width, pair)
+                before = total.get()
+                inputs = {"v": v, "w": others.v(other), "total": before, "force": before}
+                after = self.run(program, columns=columns, **inputs, **now)
+                total.set(others.if_present(other, after, before))
             sums.append(total.get())
         weights = batches.weights if modes is self.resolved else batches.partner_weights
         weight = (weights + self.position).row()
         return [multiply_add(b, weight, a) for a, b in zip(*sums, strict=True)]
+
+    def _partners(self, term: str, modes: Modes, index: Value, others: Modes) -> Iterator[Value]:
+        """Loops over the indices among `others`. A batch is small, so all its pairs are taken."""
+        if self.design.family == "full":
+            partners, is_batch = getattr(self.args, term), others is self.batch
+            bounds = partners.bounds + 2 * modes.number(index) + int(is_batch)
+            for entry in loop(bounds[0], bounds[1]):
+                yield partners.modes[entry] - self.args.model.K1 * int(is_batch)
+        elif others is modes:
+            yield from loop(0, index)
+            yield from loop(index + 1, others.count)
+        else:
+            yield from loop(0, others.count)
 
     def _weighted(self, resolved: Variables, batched: Variables) -> list[Value]:
         batches = self.args.batches

@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 from llvmlite import ir
 from numba.core import cgutils
 
-from rbmsweep._kernels.arguments import LANES
+from rbmsweep._kernels.design import LANES
 
 F32, F64, I32, I64 = ir.FloatType(), ir.DoubleType(), ir.IntType(32), ir.IntType(64)
 Operand: TypeAlias = "Value | float"

@@ -5,7 +5,7 @@ The times are rough fits to the built-in models on one AVX-512 core.
 
 import math
 
-from rbmsweep._kernels.arguments import LANES, round_up
+from rbmsweep._kernels.design import LANES, round_up
 from rbmsweep._planning.runs import Run
 from rbmsweep._storage.run_format import Layout
 
