@@ -99,7 +99,9 @@ class _StateNames:
         model = self._model
         listed = (*model.mean_names, *mode_names(min(model.K, 3), model.complex_modes))
         more = f" The modes go on to K = {model.K}." if model.K > 3 else ""
-        return InputError(f"unknown state {shown(label)}. {suggest(label, listed)}{more}")
+        return InputError(
+            f"unknown state {shown(label)}. {suggest(label, listed, cutoff=0.5)}{more}"
+        )
 
 
 def _gaussians(

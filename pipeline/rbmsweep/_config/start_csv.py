@@ -18,7 +18,7 @@ from rbmsweep._errors import InputError
 # A table of one column fits them all. It gets the first, which allows decimal commas.
 _DELIMITERS = ";", "\t", ",", "|", " "
 _MOST_TITLE_LINES = 200
-_INDEX_NAME = re.compile(r"(?i)|unnamed: ?0|member|index")
+_INDEX_NAME = re.compile(r"(?i)|unnamed: ?[\d.]+|member|index")
 _DECIMAL = re.compile(r"[+-]?\d*[.,]\d+([eE][+-]?\d+)?")
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 
@@ -42,11 +42,11 @@ def read_csv(
     if not rows:
         raise InputError(f"there is no member below the header in row {header.row}")
 
-    states = {}
+    states: dict[int, str] = {}
     for column in range(max(len(header.names), *(len(cells) for _, cells in rows))):
         name = header.names[column] if column < len(header.names) else ""
-        if column == 0 and _INDEX_NAME.fullmatch(name) and not is_state(name):
-            _check_index(rows)
+        if not states and _INDEX_NAME.fullmatch(name) and not is_state(name):
+            _check_index(rows, column)
         elif name:
             try:
                 if state := state_of(name):
@@ -104,12 +104,14 @@ def _rows(lines: list[str], header: _Header) -> Iterator[_Row]:
             yield row, cells
 
 
-def _check_index(rows: list[_Row]) -> None:
+def _check_index(rows: list[_Row], column: int) -> None:
     """A row of totals, or a state whose name is missing, must not pass for labels of members."""
-    is_counted = rows[0][1][0].isdigit()
-    for row, (label, *_) in rows:
+    labels = {row: "".join(cells[column : column + 1]) for row, cells in rows}
+    is_counted = labels[rows[0][0]].isdigit()
+    for row, label in labels.items():
         if _DECIMAL.fullmatch(label) or (is_counted and not label.isdigit()):
-            raise InputError(f"row {row}, column 1: {label[:40]!r} does not number a member")
+            place = f"row {row}, column {column + 1}"
+            raise InputError(f"{place}: {label[:40]!r} does not number a member")
 
 
 def _numbers(rows: list[_Row], states: dict[int, str], delimiter: str) -> NDArray[np.float64]:

@@ -93,7 +93,9 @@ def as_text(value: Any) -> str:
         if not isinstance(value, str):
             return repr(to_number(value))
     plain = stored(value)
-    return plain if isinstance(plain, str) else json.dumps(plain, ensure_ascii=False)
+    if isinstance(plain, str):
+        return plain
+    return re.sub(r"\.0(?=[],])", "", json.dumps(plain, ensure_ascii=False))
 
 
 def single(value: Any) -> Any:

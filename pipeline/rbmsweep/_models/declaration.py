@@ -1,12 +1,16 @@
 """Parameters as annotated attributes. pydantic checks them, and its errors are reworded here."""
 
+import copy
+import inspect
 import re
 import sys
+import warnings
 from typing import TYPE_CHECKING, Any
 
 from pydantic import (
     BaseModel,
     ConfigDict,
+    Field,
     PydanticUserError,
     ValidationError,
     ValidationInfo,
@@ -32,11 +36,27 @@ class _Declaring(ModelMetaclass):
         local = {n: x for n, x in sys._getframe(1).f_locals.items() if str(n) in annotations}
         namespace["__pydantic_parent_namespace__"] = local
         options["__pydantic_reset_parent_namespace__"] = False
+        _keep_parameters_named_like_methods(bases, namespace)
         try:
-            return super().__new__(mcs, name, bases, namespace, **options)
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "Field name .* shadows an attribute")
+                return super().__new__(mcs, name, bases, namespace, **options)
         except PydanticUserError as error:
             problem = _declaration_problem(error.message, namespace)
         raise InputError(f"{name}: {problem}")
+
+
+def _keep_parameters_named_like_methods(bases: tuple[type, ...], namespace: dict[str, Any]) -> None:
+    """pydantic would take the inherited method `triads` for the default of such a parameter."""
+    annotations = namespace.setdefault("__annotations__", {})
+    for base in filter(lambda each: isinstance(each, _Declaring), bases):
+        for name, field in base.model_fields.items():  # type: ignore[attr-defined]
+            if inspect.isfunction(getattr(base, name, None)) and name not in annotations:
+                annotations[name] = field.annotation
+                namespace.setdefault(name, copy.copy(field))
+        for name in annotations:
+            if inspect.isfunction(getattr(base, name, None)):
+                namespace.setdefault(name, Field())
 
 
 def _declaration_problem(message: str, namespace: dict[str, Any]) -> str:

@@ -25,7 +25,8 @@ def check_spelling(model: Model) -> None:
     absent = [term for term in _FIRST_TERMS if term not in _members(type(model))]
     for name in _uncalled(type(model)):
         is_plain = inspect.isfunction(inspect.getattr_static(model, name))
-        if is_plain and (close := difflib.get_close_matches(name, absent, n=1)):
+        if is_plain and difflib.get_close_matches(name, absent):
+            close = difflib.get_close_matches(name, [*absent, *_LATER_TERMS], n=1)
             raise InputError(
                 f"{locate(model, name)}: this is not a term, and nothing calls it. "
                 f"Did you mean {close[0]!r}? If not, start its name with _."

@@ -46,11 +46,21 @@ def config_text(sweep: Sweep) -> str:
         fixed = study.fixed_parameters
         tables.append(_table(name, _model_keys(study)))
         fixed = {key: value for key, value in fixed.items() if value is not None}
-        inner = {"sweep": axes, "parameters": fixed, "vary": study.vary}
+        inner = {
+            "sweep": axes,
+            "parameters": fixed,
+            "vary": {name: _varied(study, name) for name in study.vary},
+        }
         inner |= {"start": study.start} if isinstance(study.start, dict) else {}
         for key, table in (inner | {"observables": study.observables}).items():
             tables.append(_table(f"{name}.{key}", table))
     return "\n".join(filter(None, tables))
+
+
+def _varied(study: Study, name: str) -> list[Any]:
+    """The values, where the summary has texts to label them."""
+    values = (model.parameters[name] for model in study.models)
+    return list({_toml(value): value for value in values}.values())
 
 
 def _model_keys(study: Study) -> dict[str, Any]:
