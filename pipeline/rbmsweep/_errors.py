@@ -26,6 +26,8 @@ _LIBRARIES = (
 class InputError(ValueError):
     """A config, model, path or cluster that cannot be used. The message names the cause."""
 
+    __module__ = "rbmsweep"  # Tracebacks show the name by which to catch it.
+
 
 class StoppedError(RuntimeError):
     """A sweep cannot go on, as when the disk is full. Its finished runs are kept."""
@@ -33,6 +35,8 @@ class StoppedError(RuntimeError):
 
 class DivergenceError(ArithmeticError):
     """A state of a run became infinite or NaN. `time` is the first saved time that shows it."""
+
+    __module__ = "rbmsweep"
 
     def __init__(self, time: float) -> None:
         super().__init__(time)

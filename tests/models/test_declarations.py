@@ -43,6 +43,11 @@ def test_parameters_may_be_sequences_arrays_or_complex():
     assert facts_and_notes(Measured, parameters=stored)[0] == facts
 
 
+def test_models_with_arrays_can_be_compared():
+    assert Measured() == Measured(spectrum=[1, 1, 1]) != Measured(spectrum=[1, 1, 2])
+    assert len({Measured(), Measured(spectrum=[1, 1, 1]), Measured(K=2)}) == 2
+
+
 def test_a_large_array_is_stored_as_a_hash_of_its_content():
     first, second = (
         facts_and_notes(Measured(spectrum=np.r_[np.ones(9999), last]))[0] for last in (1, 2)

@@ -19,7 +19,7 @@ from pydantic import (
 )
 
 from rbmsweep._errors import InputError, explain, suggest
-from rbmsweep._models.parameters import prepared
+from rbmsweep._models.parameters import hashable, prepared
 
 if TYPE_CHECKING:
     from pydantic._internal._model_construction import ModelMetaclass
@@ -95,6 +95,18 @@ class Declared(BaseModel, metaclass=_Declaring):
                 f"{kind}.{name} cannot be set, since a model does not change: "
                 f"make another, as in {kind}({name}=…)"
             ) from None
+
+    def __eq__(self, other: object) -> bool:
+        """pydantic's own would ask for the truth of an array."""
+        if not isinstance(other, Declared):
+            return NotImplemented
+        return type(self) is type(other) and self.__values() == other.__values()
+
+    def __hash__(self) -> int:
+        return hash(self.__values())
+
+    def __values(self) -> tuple[Any, ...]:
+        return tuple(hashable(getattr(self, name)) for name in type(self).model_fields)
 
     @model_validator(mode="before")
     @classmethod

@@ -59,6 +59,11 @@ def to_array(value: Any) -> NDArray[Any]:
     return array
 
 
+def hashable(value: Any) -> Any:
+    plain = value.tolist() if isinstance(value, np.ndarray) else value
+    return tuple(map(hashable, plain)) if isinstance(plain, list | tuple) else plain
+
+
 def stored_parameters(model: BaseModel) -> dict[str, Any]:
     """As JSON. Run names hash this, so numbers and texts must stay as they are."""
     fields = type(model).model_fields

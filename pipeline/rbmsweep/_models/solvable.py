@@ -13,6 +13,7 @@ class Solvable(Model):
     dv_k = −d_k v_k dt + σ_k dW_k
     """
 
+    K: int = Field(100, ge=1)
     K1: int = Field(0, le=0)
     a: PositiveFloat = 1.0
     E0: NonNegativeFloat = 10.0
