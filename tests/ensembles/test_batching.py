@@ -19,7 +19,7 @@ def drifts(model, v, u, present, weights):
     coupling = partner * model.coupling(k[:, None], k[None], member.argument(u))
     of_modes = np.full(model.K, np.nan, complex)
     of_modes[k - 1] = coupling @ v[k - 1]
-    return np.concatenate([member.force(k, v[k - 1], own, partner), of_modes])
+    return np.concatenate([member.force(k, v[k - 1], own, partner, u, 0), of_modes])
 
 
 def drift_error(model, algorithm, p):

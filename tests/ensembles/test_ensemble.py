@@ -10,8 +10,8 @@ from support.models import kernel_paths
 
 
 @given(
-    st.sampled_from([Conceptual(K=30, initial_std=1.5), Topographic(K=28)]),
-    st.sampled_from(["mc", "rbm", "rbm_energy", "rbm_lazy"]),
+    st.sampled_from([Conceptual(K=30, initial_std=1.5), Topographic(K=28), Conceptual(K=40)]),
+    st.sampled_from(["mc", "rbm", "rbm_energy", "rbm_lazy", "truncated"]),
     st.integers(1, 26),
     st.integers(0, 9),
     st.integers(1, 200),
@@ -20,8 +20,8 @@ from support.models import kernel_paths
 def test_bits_depend_neither_on_the_other_members_nor_on_the_saves(
     model, algorithm, p, groups_before, members, save_steps
 ):
-    first = groups_before * group_size(algorithm, 26, p)
-    whole = kernel_paths(model, algorithm, 450, 3, 0.02, 7, p, 3)
+    first = groups_before * group_size(algorithm, model.K - model.K1, p)
+    whole = kernel_paths(model, algorithm, 530, 3, 0.02, 7, p, 3)
     part = range(first, first + members)
     found = kernel_paths(model, algorithm, part, 3, 0.02, 7, p, 3, save_steps=save_steps)
     saved = sorted({*range(0, 7, save_steps), 7})

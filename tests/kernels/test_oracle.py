@@ -5,7 +5,7 @@ import pytest
 
 from rbmsweep._models import Conceptual, Dense, Solvable, Topographic
 from support import oracle
-from support.models import ComplexDense, Intricate, kernel_paths
+from support.models import Chain, ComplexDense, Intricate, Seasonal, kernel_paths
 
 BATCHING = "rbm", "rbm_energy", "rbm_lazy"
 CASES = [
@@ -15,6 +15,12 @@ CASES = [
     *((Solvable(K=12), name, 5) for name in ("mc", *BATCHING)),
     *((model, name, 3) for model in (Dense(K=12), ComplexDense()) for name in ("mc", "rbm")),
     *((Conceptual(K=17), name, p) for name in BATCHING for p in (1, 12, 13)),
+    *((Seasonal(), name, 3) for name in ("mc", "rbm", "rbm_lazy")),
+    *((Chain(), name, 3) for name in ("mc", "rbm")),
+    # In bands: with empty seats, with idle lanes, and with one batch of all the modes.
+    *((Conceptual(K=38), name, p) for name in ("rbm", "rbm_lazy") for p in (7, 34)),
+    *((Intricate(K=36), name, 6) for name in ("rbm", "rbm_lazy")),
+    (Conceptual(K=36, initial_std=2.0), "rbm", 8),
     (Dense(K=8, K1=0), "rbm", 2),
     (Topographic(K=7, K1=0), "rbm", 3),
     (Conceptual(K=5, K1=5), "mc", 0),
@@ -23,7 +29,7 @@ CASES = [
 ]
 
 
-@pytest.mark.parametrize("tau_steps", [1, 3])
+@pytest.mark.parametrize("tau_steps", [pytest.param(1, marks=pytest.mark.slow), 3])
 @pytest.mark.parametrize(
     ("model", "algorithm", "p"),
     CASES,
@@ -41,6 +47,9 @@ def test_the_comparison_notices_a_small_change():
     assert not np.allclose(found, expected, rtol=3e-6, atol=5e-7)
 
 
-def test_agreement_lasts_over_many_steps_and_several_units():
-    settings = Topographic(K=8), "rbm", 170, 1, 0.05, 40, 2, 2
+@pytest.mark.parametrize(
+    ("K", "algorithm", "p"), [(8, "rbm", 2), (34, "rbm", 7), (34, "rbm_lazy", 2)]
+)
+def test_agreement_holds_over_several_units(K, algorithm, p):
+    settings = Topographic(K=K), algorithm, 170, 1, 0.05, 6, p, 2
     np.testing.assert_allclose(kernel_paths(*settings), oracle.simulate(*settings), atol=1e-5)

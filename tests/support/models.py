@@ -69,3 +69,45 @@ class ComplexDense(Model):
 
     def mode_noise(self, k):
         return 0.7
+
+
+class Seasonal(Model):
+    """u and t in every term, by name and in any order."""
+
+    mean_names = ("x", "y")
+    K: int = 9
+    K1: int = 1
+
+    def mean_drift(self, t, u):
+        return -u[0] + np.sin(t), -u[1]
+
+    def mean_noise(self, u, t):
+        return np.sqrt(1 + u[0] ** 2 + t), 0.5 + u[0] * u[1]
+
+    def feedback(self, k, v, u, t):
+        return v * v * np.cos(u[1] + t) / k, -u[0] * v
+
+    def growth(self, k, t, u):
+        return -k * (1 + 0.5 * np.sin(9 * t)) + u[0]
+
+    def forcing(self, k, t):
+        return np.cos(7 * t) / k
+
+    def mode_noise(self, k, *, u, t):
+        return (1 + u[1] + t) / k
+
+
+class Chain(Model):
+    """Pair terms between neighbours only."""
+
+    K: int = 13
+    K1: int = 3
+
+    def pair_feedback(self, k, l, v_k, v_l, u):
+        return (l == k + 2) * v_k * v_l * np.cos(u)
+
+    def coupling(self, k, l, u, t):
+        return np.where(abs(k - l) == 1, (k - l) * (1 + u + t), 0)
+
+    def mode_noise(self, k):
+        return 1.0

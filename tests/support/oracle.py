@@ -1,14 +1,18 @@
 """The scheme and the algorithms in plain NumPy, one member at a time.
 
-It calls a model's methods on numbers, and uses the kernels' random streams, so the two must
+It covers models without triads. It calls a model's methods on numbers, and uses the kernels' random streams, so the two must
 agree path by path.
 """
+
+from functools import partial
 
 import numpy as np
 from scipy.special import exprel
 
-from rbmsweep._ensembles.algorithms import EMPTY, batching
-from support.streams import streams_of
+from rbmsweep._ensembles.algorithms import EMPTY, batching, is_banded
+from rbmsweep._ensembles.banding import relabelling_of, relabellings, shuffle_states, swaps_of
+from rbmsweep._equations.signatures import bound
+from support.streams import Stream, streams_of
 
 
 def simulate(model, algorithm, members, seed, dt, steps, p=0, tau_steps=1):
@@ -17,7 +21,11 @@ def simulate(model, algorithm, members, seed, dt, steps, p=0, tau_steps=1):
     size = 1 if algorithm in ("mc", "rbm_lazy") else -(-M // p)
     paths = []
     for first in range(0, members, size):
-        group = Group(model, algorithm, p, [Member(model, seed, first + i) for i in range(size)])
+        own = [Member(model, seed, first + i) for i in range(size)]
+        if is_banded(algorithm, M, p, couples_modes=hasattr(model, "matrices")):
+            group = BandedGroup(model, algorithm, p, own, seed, first // size)
+        else:
+            group = Group(model, algorithm, p, own)
         paths.append(group.run(dt, steps, tau_steps))
     return np.concatenate(paths, axis=1)[:, :members]
 
@@ -54,55 +62,71 @@ class Member:
     def argument(self, u):
         return u[0] if self.size == 1 else u
 
+    def term(self, name, u, t, **modes):
+        return bound(self.model, name)(u=self.argument(u), t=t, **modes)
+
     def vector(self, term, shape=()):
         """A term of the mean equation, with its components first."""
         components = term if isinstance(term, tuple | list) else [term] * self.size
         return np.array([np.broadcast_to(each, shape) for each in components], float)
 
-    def linear_step(self, k, v, u, h, normal):
-        model, u = self.model, self.argument(u)
-        z = np.broadcast_to(model.growth(k, u) + model.coupling(k, k, u), k.shape) * h
+    def linear_step(self, k, v, u, t, h, normal):
+        """`t` is the middle of the step."""
+        rate = self.term("growth", u, t, k=k) + self.term("coupling", u, t, k=k, l=k)
+        z = np.broadcast_to(rate, k.shape) * h
         ratio = np.where(z == 0, 1, np.expm1(z) / np.where(z == 0, 1, z))
-        noise = model.mode_noise(k) * np.sqrt(h * exprel(2 * z.real)) * normal
-        return np.exp(z) * v + h * ratio * model.forcing(k, u) + noise
+        noise = self.term("mode_noise", u, t, k=k) * np.sqrt(h * exprel(2 * z.real)) * normal
+        return np.exp(z) * v + h * ratio * self.term("forcing", u, t, k=k) + noise
 
     def step(self, k, batch, weights, t, dt, normal):
         """Advance with the batched modes `k`. Returns their new values, and u at mid-step."""
-        model, K1 = self.model, self.model.K1
+        K1 = self.model.K1
         k, v = np.concatenate([np.arange(1, K1 + 1), k]), np.concatenate([self.resolved, batch])
         own, partner = term_weights(k <= K1, *weights)
-        mean_draws = 2 * self.size * bool(np.any(model.mean_noise(t + dt / 4)))
+        mean_draws = 2 * self.size * bool(np.any(self.term("mean_noise", self.u, t + dt / 4)))
         drawn = self.resolved_stream.normals(mean_draws + K1 * self.parts)
         early, late = drawn[:mean_draws].reshape(2, -1) if mean_draws else (0, 0)
         normal = np.concatenate([self.as_modes(drawn[mean_draws:]), normal])
 
-        self.half_step(self.force(k, v, own, partner), t, dt / 2, early)
+        self.half_step(partial(self.force, k, v, own, partner), t, dt / 2, early)
         middle = self.u
-        coupling = partner * model.coupling(k[:, None], k[None], self.argument(middle))
+        coupling = partner * self.term("coupling", middle, t + dt / 2, k=k[:, None], l=k[None])
         for i in range(len(k)):
             v[i] += dt / 2 * coupling[i] @ v
-        v = self.linear_step(k, v, middle, dt, normal)
+        v = self.linear_step(k, v, middle, t + dt / 2, dt, normal)
         for i in reversed(range(len(k))):
             v[i] += dt / 2 * coupling[i] @ v
-        self.half_step(self.force(k, v, own, partner), t + dt / 2, dt / 2, late)
+        self.half_step(partial(self.force, k, v, own, partner), t + dt / 2, dt / 2, late)
         self.resolved = v[:K1]
         return v[K1:], middle
 
-    def force(self, k, v, own, partner):
-        single = self.vector(self.model.feedback(k, v), k.shape)
-        pairs = self.model.pair_feedback(k[:, None], k[None], v[:, None], v[None])
+    def force(self, k, v, own, partner, u, t):
+        single = self.vector(self.term("feedback", u, t, k=k, v=v), k.shape)
+        pairs = self.term(
+            "pair_feedback", u, t, k=k[:, None], l=k[None], v_k=v[:, None], v_l=v[None]
+        )
         pairs = self.vector(pairs, partner.shape) * (partner + np.eye(len(k)))
         return (single + pairs.sum(axis=-1)) @ own
 
     def half_step(self, force, t, h, normal):
-        """Heun's method."""
+        """Heun's method, with Platen's terms if the noise depends on u."""
 
         def drift(u, t):
-            return self.vector(self.model.mean_drift(self.argument(u), t)) + force
+            return self.vector(self.term("mean_drift", u, t)) + force(u, t)
 
-        noise = self.vector(self.model.mean_noise(t + h / 2)) * np.sqrt(h) * normal
-        guess = self.u + h * drift(self.u, t) + noise
-        self.u = self.u + h / 2 * (drift(self.u, t) + drift(guess, t + h)) + noise
+        def noise(u, t):
+            return self.vector(self.term("mean_noise", u, t)) * np.sqrt(h)
+
+        is_additive = np.array_equal(noise(self.u, t), noise(self.u + 0.37, t))
+        size, early = noise(self.u, t + h / 2 * is_additive), drift(self.u, t)
+        drifted = self.u + h * early
+        self.u = self.u + h / 2 * (early + drift(drifted + size * normal, t + h)) + size * normal
+        if not is_additive:
+            above, below = (
+                np.diag([noise(drifted + sign * move, t + h) for move in np.diag(size)])
+                for sign in (1, -1)
+            )
+            self.u += ((above + below - 2 * size) * normal + (above - below) * (normal**2 - 1)) / 4
 
 
 def term_weights(is_resolved, of_resolved, of_batched, of_partner):
@@ -122,8 +146,8 @@ class Group:
         self.seats[self.seats >= M] = EMPTY
         self.classes = np.zeros_like(self.seats)
         if algorithm == "rbm_energy":
-            at_rest = members[0].argument(0 * members[0].u)
-            energies = model.mode_noise(k) ** 2 / (-2 * np.real(model.growth(k, at_rest)))
+            at_rest = partial(members[0].term, u=0 * members[0].u, t=0, k=k)
+            energies = at_rest("mode_noise") ** 2 / (-2 * np.real(at_rest("growth")))
             plan = batching(algorithm, p, "", model.K1, energies)
             self.seats, self.classes = plan.seats.copy(), plan.classes
         self.felt_rows = p if algorithm == "rbm_lazy" else len(self.seats)
@@ -175,5 +199,24 @@ class Group:
             if idle := self.history[self.last_stepped[mode] :]:
                 k, u = np.array([mode + self.model.K1 + 1]), np.mean(idle, axis=0)
                 [self.modes[mode]] = member.linear_step(
-                    k, self.modes[mode], u, len(idle) * dt, normal
+                    k, self.modes[mode], u, (step - len(idle) / 2) * dt, len(idle) * dt, normal
                 )
+
+
+class BandedGroup(Group):
+    """It starts with its modes relabelled, and shuffles its seats as the rest of its band does."""
+
+    def __init__(self, model, algorithm, p, members, seed, number):
+        super().__init__(model, algorithm, p, members)
+        band, lane = divmod(number, 4)
+        self.M, band = model.K - model.K1, np.array([band])
+        labels = relabellings(seed, relabelling_of(band, len(members)), self.M)[0, :, lane]
+        self.seats.reshape(-1)[: self.M], self.modes[labels] = labels, self.modes.copy()
+        self.streams = [Stream(state) for state in shuffle_states(seed, band)[0].T]
+
+    def shuffle(self):
+        seats, swaps = self.seats.reshape(-1), swaps_of(self.felt_rows * len(self.members), self.M)
+        for seat in range(-(-swaps // 16) * 16):
+            peer = seat + self.streams[seat % 16].below(max(self.M - seat, 1))
+            if seat < min(swaps, self.M):
+                seats[[seat, peer]] = seats[[peer, seat]]
