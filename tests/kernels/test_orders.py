@@ -46,13 +46,13 @@ class Stirred(Geometric):
     K1: int = 1
 
     def mean_noise(self):
-        return 0.5
+        return 0.2
 
     def growth(self, k):
         return -1.0
 
     def mode_noise(self, k, u, t):
-        return u * (1 + t)
+        return 4 * u * t
 
 
 class Pair(Model):
@@ -82,14 +82,12 @@ def test_time_and_state_in_the_drifts_are_of_second_order():
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "state", "expected"),
-    [(Geometric(), 0, 2), (Stirred(), 1, 2), (Crossed(), 0, 1), (Pair(), 0, 2)],
+    [(Geometric(), 0, 2), (Stirred(), 1, 2), (Crossed(), 0, 1), (Pair(), 1, 2)],
 )
 def test_the_order_of_the_second_moment_under_noise(model, state, expected):
     """Runs on one Brownian path, each against that of half its step."""
     fine, middle, coarse = (
-        kernel_paths(model, "mc", 2_000_000, 0, 1 / 16, 16, save_steps=16, stride=stride)[
-            -1, :, state
-        ]
+        kernel_paths(model, "mc", 2_000_000, 0, 1 / 8, 8, save_steps=8, stride=stride)[-1, :, state]
         for stride in (1, 2, 4)
     )
     errors = coarse**2 - middle**2, middle**2 - fine**2

@@ -1,7 +1,7 @@
 """The scheme and the algorithms in plain NumPy, one member at a time.
 
-It covers models without triads. It calls a model's methods on numbers, and uses the kernels' random streams, so the two must
-agree path by path.
+It covers models without triads. It calls a model's methods on numbers, and uses the kernels'
+random streams, so the two must agree path by path.
 """
 
 from functools import partial

@@ -11,6 +11,7 @@ import xarray as xr
 from rbmsweep._config.manifest import from_manifest
 from rbmsweep._config.study import Study
 from rbmsweep._config.values import find_label
+from rbmsweep._ensembles.algorithms import UNBATCHED
 from rbmsweep._errors import InputError, suggest
 from rbmsweep._planning.output import Output
 from rbmsweep._planning.runs import Run, Variant
@@ -117,7 +118,7 @@ def tree_of(results: Results) -> xr.DataTree:
 
 
 def _find_run(study: Study, labels: Mapping[str, Any]) -> Run:
-    axes = vars(study.axes) | study.vary
+    axes = study.labels | study.vary
     for key in labels.keys() - axes.keys():
         raise InputError(f"unknown label {key!r}. {suggest(key, axes)}")
 
@@ -137,9 +138,10 @@ def _find_run(study: Study, labels: Mapping[str, Any]) -> Run:
     if algorithm == "reference":
         return variant.reference
     N1, seed = label("N1", axes["N1"]), label("seed", axes["seed"])
-    if algorithm == "mc":
-        return variant.mc(N1, seed)
-    run = variant.at(algorithm, label("p", axes["p"]), N1, label("tau", axes["tau"]), seed)
+    p = 0 if algorithm == "mc" else label("p", axes["p"])
+    tau = 0 if algorithm in UNBATCHED else label("tau", axes["tau"])
+    dt = label("dt", axes["dt"]) if study.axes.dt else None
+    run = variant.at(algorithm, p, N1, tau, seed, dt)
     if run is None:
-        raise InputError(f"{algorithm} has no meaning at this p, so the sweep left it out")
+        raise InputError(f"{algorithm} has no meaning at these labels, so the sweep left it out")
     return run

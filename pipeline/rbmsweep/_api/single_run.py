@@ -6,7 +6,6 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-import psutil
 import xarray as xr
 
 from rbmsweep._config.config import Config
@@ -15,12 +14,16 @@ from rbmsweep._ensembles.ensemble import instability_text
 from rbmsweep._equations.observables import Observer
 from rbmsweep._errors import InputError, with_short_tracebacks
 from rbmsweep._kernels.scheme import discretise
+from rbmsweep._memory import free_memory
 from rbmsweep._models import Model
 from rbmsweep._planning.cost import layout_of, saved_values, task_bytes
 from rbmsweep._planning.plan import size_text
 from rbmsweep._planning.runs import Variant
 from rbmsweep._storage.run_format import DIMENSIONS, LONG_NAMES
 from rbmsweep._tasks.simulate import simulate_in_memory
+
+# Asking for the free memory takes longer than so small a run.
+_SMALL_BYTES = 2**27
 
 
 @with_short_tracebacks
@@ -62,7 +65,7 @@ def simulate(
     # Observables are computed and returned in float64.
     observed = 16 * layout.times * layout.members * len(study.states) if study.observables else 0
     needed = 4 * saved_values(run) + observed + task_bytes(run, layout)
-    free = psutil.virtual_memory().available
+    free = free_memory() if needed > _SMALL_BYTES else needed
     if needed > free:
         raise InputError(
             f"the run needs {size_text(needed)} of memory, but {size_text(free)} is free"

@@ -2,7 +2,7 @@
 
 import os
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -18,11 +18,12 @@ from rbmsweep._config.study import Axes, Study, Sweep, why_left_out
 from rbmsweep._config.tables import ModelTable, ReportTable, SweepTable, as_table
 from rbmsweep._config.times import measures_of, timing_of, whole_steps
 from rbmsweep._ensembles.algorithms import ALGORITHMS, SCHEME_VERSION, UNBATCHED
+from rbmsweep._ensembles.spec import Timing
 from rbmsweep._equations.facts import describe
 from rbmsweep._equations.observables import Observer, totals_of
 from rbmsweep._equations.signatures import misleading_names
 from rbmsweep._equations.system import System
-from rbmsweep._errors import InputError, match_name
+from rbmsweep._errors import InputError, match_name, suggest
 from rbmsweep._models import BUILT_IN
 from rbmsweep._models.checks import check_model
 from rbmsweep._models.methods import notes_on_methods
@@ -63,14 +64,30 @@ def resolve(config: Config) -> tuple[Sweep, Models]:
             *notes_on_methods(models[label][0].model),
             *misleading_names(models[label][0].model),
             *_assumptions(study),
+            *_short_regroupings(study, grid),
             *notes_on_labels(study),
         )
         notes += [f"{label}: {remark}" for remark in remarks]
         studies.append(_without_unused(study))
         limits.check("the points of the sweep", sum(s.points for s in studies), limits.POINTS)
-    if left_out and all(study.axes.algorithm == ("mc",) for study in studies):
+    if left_out and all(study.axes.algorithm == ("mc",) and not study.axes.dt for study in studies):
         raise InputError("nothing but mc is left to run.\n" + "\n".join(left_out))
-    return Sweep(tuple(studies), report.tolerance, report.figures, (*left_out, *notes)), models
+    states = known_states(report.states, studies, "report.states")
+    all_notes = *left_out, *notes
+    sweep = Sweep(
+        tuple(studies), report.tolerance, report.figures, all_notes, report.accuracy, states
+    )
+    return sweep, models
+
+
+def known_states(names: Iterable[str], studies: Iterable[Study], where: str) -> tuple[str, ...]:
+    """As the models spell them."""
+    known, found = dict.fromkeys(state for study in studies for state in study.states), []
+    for name in names:
+        found.append(match_name(name, known) or "")
+        if not found[-1]:
+            raise InputError(f"{where}: there is no state {name!r}. {suggest(name, known)}")
+    return tuple(found)
 
 
 def _label(key: str, table: ModelTable, earlier: list[Study]) -> str:
@@ -91,7 +108,7 @@ def _study(
     label: str, table: ModelTable, grid: SweepTable, folder: Path
 ) -> tuple[Study, list[System]]:
     where = f"models.{label}"
-    timing = timing_of(table, where)
+    timing = timing_of(table, grid.dt, where)
     vary, models = instances(find_model(label, table, folder, where), table, where)
     with _blamed(where):
         for model in models:
@@ -113,7 +130,7 @@ def _study(
         source["file"] = os.path.basename(table.file)
     study = Study(
         label=label,
-        axes=_axes(grid, table.dt, max(each.batched_modes for each in facts), where),
+        axes=_axes(grid, timing, max(each.batched_modes for each in facts), where),
         timing=timing,
         N=table.N,
         spectrum=table.spectrum,
@@ -125,6 +142,8 @@ def _study(
         observables=observables,
         start=start_shown,
     )
+    if grid.dt and "dt" in vary:
+        raise InputError(f"{where}.vary.dt: [sweep] has this name too: rename the parameter")
     _check_size(study, where)
     return study, systems
 
@@ -137,18 +156,22 @@ def _blamed(where: str) -> Iterator[None]:
         raise InputError(f"{where}: {error}") from error.__cause__
 
 
-def _axes(grid: SweepTable, dt: float, M: int, where: str) -> Axes:
+def _axes(grid: SweepTable, timing: Timing, M: int, where: str) -> Axes:
     algorithms = tuple(name for name in ALGORITHMS if name == "mc" or name in grid.algorithm)
+    dt = timing.dt
+    strides = sorted({round(step / dt) for step in grid.dt})
+    steps = tuple(dt if stride == 1 else timing.time(stride) for stride in strides)
     if algorithms == ("mc",) or M == 0:
-        return Axes(("mc",), (0,), grid.N1, (0.0,), grid.seed)
+        return Axes(("mc",), (0,), grid.N1, (0.0,), grid.seed, steps)
     # Raising K1 may put some of the batch sizes out of reach. Those are left out with a note.
     if grid.p and not 1 <= grid.p[0] <= M:
         advice = f": lower p, or leave it out for p = {min(_DEFAULT_P, M)}" * (grid.p[0] > M)
         raise InputError(
             f"sweep.p: must be from 1 to K − K1 = {M} for {where}, not {grid.p[0]}{advice}"
         )
-    taus = {whole_steps(tau, dt, f"{where}: sweep.tau"): tau for tau in grid.tau or (dt,)}
-    return Axes(algorithms, grid.p or (min(_DEFAULT_P, M),), grid.N1, (*taus.values(),), grid.seed)
+    taus = {whole_steps(tau, dt, f"{where}: sweep.tau"): tau for tau in grid.tau or steps or (dt,)}
+    sizes = grid.p or (min(_DEFAULT_P, M),)
+    return Axes(algorithms, sizes, grid.N1, (*taus.values(),), grid.seed, steps)
 
 
 def _check_size(study: Study, where: str) -> None:
@@ -191,6 +214,18 @@ def _assumptions(study: Study) -> Iterator[str]:
         )
 
 
+def _short_regroupings(study: Study, grid: SweepTable) -> Iterator[str]:
+    def fits(tau: float, step: float) -> bool:
+        return round(tau / study.timing.dt) % round(step / study.timing.dt) == 0
+
+    axes = _without_unused(study).axes
+    if grid.tau and (unfit := [x for x in axes.tau if not all(fits(x, step) for step in axes.dt)]):
+        yield (
+            f"tau = {', '.join(f'{tau:g}' for tau in unfit)} is left out at each dt of which it is "
+            "not a whole multiple."
+        )
+
+
 def _left_out(study: Study) -> list[str]:
     left_out: dict[tuple[str, str], list[Any]] = defaultdict(list)
     for each in study.models:
@@ -215,5 +250,7 @@ def _without_unused(study: Study) -> Study:
         if any(not why_left_out(each, algorithm, p) for each in study.models for p in axes.p)
     )
     if used == ("mc",):
-        axes = replace(axes, p=(0,), tau=(0.0,))
+        axes = replace(axes, p=(0,))
+    if set(used) <= set(UNBATCHED):
+        axes = replace(axes, tau=(0.0,))
     return replace(study, axes=replace(axes, algorithm=used))

@@ -8,6 +8,8 @@ from rbmsweep._ensembles.algorithms import why_meaningless
 from rbmsweep._ensembles.spec import Timing
 from rbmsweep._equations.facts import ModelFacts
 
+DEFAULT_ACCURACY = 0.02
+
 
 @dataclass(frozen=True)
 class Axes:
@@ -18,6 +20,7 @@ class Axes:
     N1: tuple[int, ...]
     tau: tuple[float, ...]
     seed: tuple[int, ...]
+    dt: tuple[float, ...] = ()  # empty unless the step is swept
 
 
 @dataclass(frozen=True)
@@ -57,8 +60,16 @@ class Study:
     start: dict[str, Any] | str = field(default_factory=dict)  # to show; the digests identify it
 
     @property
+    def labels(self) -> dict[str, tuple[Any, ...]]:
+        """Along each dimension of the runs. Swept steps include the model's, where mc runs."""
+        axes = self.axes
+        labels = {"algorithm": axes.algorithm, "p": axes.p, "N1": axes.N1, "tau": axes.tau}
+        steps = {"dt": tuple(sorted({self.timing.dt, *axes.dt}))} if axes.dt else {}
+        return labels | steps | {"seed": axes.seed}
+
+    @property
     def points(self) -> int:
-        return len(self.models) * math.prod(map(len, vars(self.axes).values()))
+        return len(self.models) * math.prod(map(len, self.labels.values()))
 
     @property
     def fixed_parameters(self) -> dict[str, Any]:
@@ -76,6 +87,12 @@ class Sweep:
     tolerance: float | None
     figures: bool
     notes: tuple[str, ...]
+    accuracy: float | None = None
+    states: tuple[str, ...] = ()
+
+    def judged_states(self, study: Study) -> tuple[str, ...]:
+        """Those of `states` that the model has, or all its own if it has none of them."""
+        return tuple(name for name in study.states if name in self.states) or study.states
 
 
 def why_left_out(model: ModelFacts, algorithm: str, p: int) -> str | None:

@@ -57,6 +57,12 @@ def _to_algorithm(value: Any) -> str:
     return name
 
 
+def _to_name(value: Any) -> str:
+    if not isinstance(value, str):
+        raise ValueError(f"must be the name of a state, not {shown(value)}")
+    return value.strip()
+
+
 def _to_window(value: Any) -> tuple[float, float]:
     ends = sorted(map(to_number, to_list(value)))
     if len(ends) > 2:
@@ -81,6 +87,7 @@ class SweepTable(Table):
     p: Annotated[tuple[int, ...], _many(to_whole)] = ()
     N1: Annotated[tuple[int, ...], _many(to_whole, least=1, most=limits.MEMBERS)] = (100,)
     tau: Annotated[tuple[float, ...], _many(to_positive)] = ()
+    dt: Annotated[tuple[float, ...], _many(to_positive)] = ()
     seed: Annotated[tuple[int, ...], _many(to_whole, least=0, most=limits.SEED)] = (0,)
 
 
@@ -105,4 +112,6 @@ class ModelTable(Table):
 
 class ReportTable(Table):
     tolerance: Annotated[float | None, _one(to_positive)] = None
+    accuracy: Annotated[float | None, _one(to_positive)] = None
+    states: Annotated[tuple[str, ...], _many(_to_name)] = ()
     figures: bool = True

@@ -1,6 +1,7 @@
 """Turn times into whole steps, and refuse those that do not fit."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -28,13 +29,20 @@ def whole_steps(time: float, dt: float, key: str) -> int:
     return steps
 
 
-def timing_of(table: ModelTable, where: str) -> Timing:
-    steps = whole_steps(table.T, table.dt, f"{where}.T")
+def timing_of(table: ModelTable, swept: Sequence[float], where: str) -> Timing:
+    """Every swept step must be a whole multiple of the model's, and must reach each saved time."""
+    dt = min(swept) if swept and "dt" not in table.model_fields_set else table.dt
+    strides = [whole_steps(step, dt, f"{where}: sweep.dt") for step in swept]
+    for step in dt, *swept:
+        for key in "T", "save_every":
+            if (time := getattr(table, key)) is not None:
+                whole_steps(time, step, f"{where}.{key}")
+    steps, common = round(table.T / dt), math.lcm(*strides)
     if table.save_every is None:
-        save_steps = max(round(min(1 / table.dt, steps)), 1)
+        save_steps = common * max(round(min(1 / dt, steps) / common), 1)
     else:
-        save_steps = whole_steps(table.save_every, table.dt, f"{where}.save_every")
-    return Timing(table.dt, steps, min(save_steps, steps))
+        save_steps = round(table.save_every / dt)
+    return Timing(dt, steps, min(save_steps, steps))
 
 
 def measures_of(table: ModelTable, timing: Timing, where: str) -> Measures:

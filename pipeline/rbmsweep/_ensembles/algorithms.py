@@ -54,6 +54,8 @@ def scheme_version(algorithm: str, model: ModelFacts, p: int) -> int:
 
 
 def mean_batch_size(algorithm: str, M: int, p: int) -> float:
+    if algorithm == "mc":
+        return M
     return p if algorithm in ("rbm_lazy", "truncated") else M / group_size(algorithm, M, p)
 
 

@@ -14,7 +14,7 @@ def coordinates_of(study: Study) -> dict[str, Any]:
     times = timing.times()
     labels: dict[str, Any] = {
         **study.vary,
-        **vars(study.axes),
+        **study.labels,
         "statistic": STATISTICS,
         "time": times,
         "state": states,

@@ -1,11 +1,14 @@
 """What a run costs, by formula, and how it is cut into tasks and chunks. No result depends on it.
 
-The times are rough fits to the built-in models on one AVX-512 core.
+The times are rough fits to the built-in models on one AVX2 core.
 """
 
 import math
 
-from rbmsweep._kernels.design import LANES, round_up
+from rbmsweep._ensembles.algorithms import UNBATCHED, is_banded, mean_batch_size
+from rbmsweep._ensembles.spec import RunSpec
+from rbmsweep._equations.facts import ModelFacts
+from rbmsweep._kernels.design import BAND, LANES, round_up
 from rbmsweep._planning.runs import Run
 from rbmsweep._storage.run_format import Layout
 
@@ -16,21 +19,34 @@ _SHORTEST_PART, _LONGEST_PART = 0.5, 60.0  # seconds
 _USUAL_PARTS = 32
 
 
-def stepping_seconds(run: Run) -> float:
-    spec, model = run.spec, run.model
-    K1, mode_size = model.parameters["K1"], 1 + model.complex_modes
-    if spec.algorithm == "mc":
-        modes = K1 + model.batched_modes
-        nanoseconds = modes * (2.3 if model.complex_modes else 0.9)
-    else:
-        dealt = _dealt_modes(run)
-        modes = K1 + dealt
-        dealing = 9 if spec.algorithm == "rbm_lazy" else 2.5
-        nanoseconds = mode_size * (1.7 * modes + dealt * dealing / spec.tau_steps)
+def member_seconds(model: ModelFacts, spec: RunSpec) -> float:
+    """Of stepping one member from the start to the end, with the draws that pair it."""
+    K1, size, M = model.parameters["K1"], 1 + model.complex_modes, model.batched_modes
+    felt, a_mode = _felt_modes(model, spec), 1.55 if model.complex_modes else 0.95
+    modes = K1 + felt
+    nanoseconds = 3 + 3 * model.mean_size + size * a_mode * modes
+    if spec.algorithm not in UNBATCHED:
+        is_dealt = not is_banded(spec.algorithm, M, spec.p, model.couples_modes)
+        dealing = (4 if spec.algorithm == "rbm_lazy" else 0.6) + 3.5 * is_dealt
+        nanoseconds += size * felt * (0.6 + dealing * spec.stride / spec.tau_steps)
     if model.is_dense:
-        nanoseconds += mode_size * modes**2 * (0.7 if spec.algorithm == "mc" else 3)
-    lanes = round_up(round_up(spec.members, run.group_size), LANES)
-    return 1e-9 * (8 + nanoseconds) * lanes * spec.timing.steps
+        nanoseconds += size * modes**2 * (0.6 if spec.algorithm in UNBATCHED else 3)
+    if model.triads:
+        share = (modes / (K1 + M)) ** (2 if spec.algorithm in UNBATCHED else 3)
+        a_triad = 0.9 if spec.algorithm in UNBATCHED else 9
+        nanoseconds += 5 * size * modes + size * a_triad * model.triads * share
+
+    draws, own = spec.stride // spec.noise_stride, modes if spec.algorithm in UNBATCHED else K1
+    nanoseconds += (draws > 1) * draws * (2 + 2 * model.mean_size + 0.8 * size * own)
+    if spec.algorithm == "truncated":
+        skipped = (M if spec.noise_modes is None else spec.noise_modes) - felt
+        nanoseconds += 0.15 * draws * size * skipped
+    start = 150 + 5 * size * (K1 + M if spec.algorithm == "rbm_lazy" else modes)
+    return 1e-9 * (start + nanoseconds * spec.steps)
+
+
+def stepping_seconds(run: Run) -> float:
+    return member_seconds(run.model, run.spec) * round_up(run.spec.members, _together(run))
 
 
 def simulating_seconds(run: Run) -> float:
@@ -64,15 +80,21 @@ def layout_of(run: Run) -> Layout:
 
 def task_bytes(run: Run, layout: Layout) -> int:
     """The most that a worker holds at once to simulate or reduce the run."""
-    lanes = round_up(round_up(layout.chunk_members, run.group_size), LANES)
-    simulating = lanes * _member_bytes(run) + 4 * layout.chunk_bytes
+    lanes = round_up(layout.chunk_members, _together(run))
+    simulating = lanes * _member_bytes(run) + 8 * layout.chunk_bytes + 200 * run.model.triads
     reducing = 3 * min(4 * saved_values(run), 2**26)
     return max(simulating, reducing)
 
 
-def _dealt_modes(run: Run) -> int:
-    is_lazy = run.spec.algorithm == "rbm_lazy"
-    return run.spec.p if is_lazy else -(-run.model.batched_modes // run.group_size)
+def _felt_modes(model: ModelFacts, spec: RunSpec) -> int:
+    return math.ceil(mean_batch_size(spec.algorithm, model.batched_modes, spec.p))
+
+
+def _together(run: Run) -> int:
+    """The members that are simulated together, whether or not all are wanted."""
+    spec, model = run.spec, run.model
+    in_bands = is_banded(spec.algorithm, model.batched_modes, spec.p, model.couples_modes)
+    return max(run.group_size * (BAND if in_bands else 1), LANES)
 
 
 def _saved_states(run: Run) -> int:
@@ -84,8 +106,8 @@ def _saved_states(run: Run) -> int:
 def _member_bytes(run: Run) -> int:
     model, algorithm = run.model, run.spec.algorithm
     mode_size, own = 1 + model.complex_modes, 200 + 24 * len(model.states)
-    if algorithm == "mc":
+    if algorithm in UNBATCHED:
         return own + 20 * mode_size * model.batched_modes
     if algorithm == "rbm_lazy":
         return own + (48 + 20 * mode_size) * model.batched_modes
-    return own + 200 * mode_size * _dealt_modes(run)
+    return own + 200 * mode_size * _felt_modes(model, run.spec)

@@ -110,13 +110,13 @@ def _correction(variant: Variant, run: Run, models: Models) -> float:
     study = variant.study
     members = min(cost.layout_of(run).chunk_members, 256)
     probe = replace(run, spec=replace(run.spec, members=members))
-    a_step = cost.stepping_seconds(probe) / study.timing.steps
-    steps = min(math.ceil(_PROBE_SECONDS / a_step), study.timing.steps)
-    scheme = discretise(models[study.label][variant.index], study.timing.dt)
+    a_step = cost.stepping_seconds(probe) / run.spec.steps
+    steps = min(math.ceil(_PROBE_SECONDS / a_step), run.spec.steps)
+    scheme = discretise(models[study.label][variant.index], run.spec.dt)
     ensemble = Ensemble(scheme, run.model.name, probe.spec, range(members))
     set_up = ensemble.cpu_seconds
     try:
-        ensemble.advance(np.array([steps]))
+        ensemble.advance(np.array([steps * run.spec.stride]))
     except DivergenceError:
         return 1.0
     return (ensemble.cpu_seconds - set_up) / (steps * a_step)

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from rbmsweep._config.study import Study, why_left_out
-from rbmsweep._ensembles.algorithms import group_size, scheme_version
+from rbmsweep._ensembles.algorithms import UNBATCHED, group_size, scheme_version
 from rbmsweep._ensembles.spec import RunSpec, Timing
 from rbmsweep._equations.facts import ModelFacts
 from rbmsweep._models.base import mode_names
@@ -72,23 +72,31 @@ class Variant:
     def mc(self, N1: int, seed: int) -> Run:
         return self._run(RunSpec("mc", N1, seed, self.study.timing))
 
-    def at(self, algorithm: str, p: int, N1: int, tau: float, seed: int) -> Run | None:
+    def at(
+        self, algorithm: str, p: int, N1: int, tau: float, seed: int, dt: float | None = None
+    ) -> Run | None:
         """None for a combination that is left out."""
-        if algorithm == "mc":
-            return self.mc(N1, seed)
-        if why_left_out(self.model, algorithm, p):
-            return None
         timing = self.study.timing
-        return self._run(RunSpec(algorithm, N1, seed, timing, p, round(tau / timing.dt)))
+        stride = round((dt or timing.dt) / timing.dt)
+        if algorithm == "mc":
+            return self._run(RunSpec("mc", N1, seed, timing, stride=stride))
+        tau_steps = 0 if algorithm in UNBATCHED else round(tau / timing.dt)
+        is_asked = dt is None or dt in self.study.axes.dt
+        if not is_asked or tau_steps % stride or why_left_out(self.model, algorithm, p):
+            return None
+        return self._run(RunSpec(algorithm, N1, seed, timing, p, tau_steps, stride=stride))
 
     def grid(self) -> Iterator[Run]:
         """The large runs first, so that the workers finish together, and mc before its partners."""
-        axes = self.study.axes
-        for N1, seed in itertools.product(reversed(axes.N1), axes.seed):
-            yield self.mc(N1, seed)
-            for algorithm, p, tau in itertools.product(axes.algorithm[1:], axes.p, axes.tau):
-                if run := self.at(algorithm, p, N1, tau, seed):
-                    yield run
+        axes, steps = self.study.axes, self.study.labels.get("dt", [None])
+        for N1, seed, dt in itertools.product(reversed(axes.N1), axes.seed, steps):
+            for algorithm in axes.algorithm:
+                # A run that has no p or no tau stands at all of them in the summary.
+                sizes = axes.p[:1] if algorithm == "mc" else axes.p
+                taus = axes.tau[:1] if algorithm in UNBATCHED else axes.tau
+                for p, tau in itertools.product(sizes, taus):
+                    if run := self.at(algorithm, p, N1, tau, seed, dt):
+                        yield run
 
     def __iter__(self) -> Iterator[Run]:
         yield self.reference

@@ -50,7 +50,7 @@ def _of_all_models(studies: Sequence[Study]) -> Iterator[FigurePlan]:
         return [[Panel(plot, s.label, {"error": e}) for e in ("E2", "bias")] for s in chosen]
 
     for name in ("p", "tau", "N1", *dict.fromkeys(key for s in studies for key in s.vary)):
-        chosen = [s for s in studies if len((vars(s.axes) | s.vary).get(name, ())) > 1]
+        chosen = [s for s in studies if len((s.labels | s.vary).get(name, ())) > 1]
         rows = both_errors(f"error_vs_{name}", chosen or (studies if name in ("p", "tau") else []))
         yield FigurePlan(f"error_vs_{name}", f"Error against {name}. {_ERRORS}", rows, (6.8, 4))
 

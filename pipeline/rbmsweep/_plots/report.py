@@ -40,7 +40,10 @@ def config_text(sweep: Sweep) -> str:
     """The config with its defaults filled in. It has no comments and no [cluster] table."""
     tables = [_table("report", {"tolerance": sweep.tolerance} if sweep.tolerance else {})]
     for study in sweep.studies:
-        name, axes = f"models.{_toml(study.label)}", vars(study.axes)
+        name, axes = (
+            f"models.{_toml(study.label)}",
+            {key: x for key, x in vars(study.axes).items() if x},
+        )
         if study.axes.algorithm == ("mc",):
             axes = {key: values for key, values in axes.items() if key not in ("p", "tau")}
         fixed = study.fixed_parameters
