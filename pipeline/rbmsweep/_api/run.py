@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 
 from rbmsweep._api.results import Results
 from rbmsweep._cluster.workers import Workers
-from rbmsweep._config.config import Config
-from rbmsweep._errors import InputError
+from rbmsweep._config.config import Config, as_config
+from rbmsweep._errors import with_short_tracebacks
 from rbmsweep._pipeline.outcome import progress_remarks
 from rbmsweep._pipeline.sweep import run_sweep
 from rbmsweep._planning.output import Output
@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from distributed import Client
 
 
+@with_short_tracebacks
 def run(
     config: Config | str | os.PathLike[str],
     out: str | os.PathLike[str],
@@ -31,12 +32,9 @@ def run(
     `__main__` guard. `workers` asks for that many threads. Runs that fail, combinations that are
     left out and unstable modes give warnings. Bad input raises `InputError`.
     """
-    if isinstance(config, str | os.PathLike):
-        config = Config.load(config)
-    if not isinstance(config, Config):
-        raise InputError(f"config must be a Config, a path or a name, not {type(config).__name__}")
-    outcome = run_sweep(config, Output(out), Workers(client=client, count=workers), Progress())
+    place = Workers(client=client, count=workers)
+    outcome = run_sweep(as_config(config), Output(out), place, Progress())
     failures = "\n".join(progress_remarks(outcome.inventory))
     for text in filter(None, (*outcome.sweep.notes, *outcome.warnings, failures)):
-        warnings.warn(text, stacklevel=2)
+        warnings.warn(text, stacklevel=3)
     return Results(out)

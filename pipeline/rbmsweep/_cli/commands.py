@@ -15,7 +15,7 @@ app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_
 ConfigName = Annotated[
     str,
     typer.Argument(
-        metavar="CONFIG", help="A TOML file, or one of quick, paper, convergence and own-model."
+        metavar="CONFIG", help="A TOML file, or a shipped name such as quick or lorenz63."
     ),
 ]
 Out = Annotated[
@@ -23,6 +23,20 @@ Out = Annotated[
     typer.Option(metavar="DIR", help="A directory or s3:// URL.", show_default="results/CONFIG"),
 ]
 Directory = Annotated[str, typer.Argument(metavar="DIR", help="The output directory of a sweep.")]
+WorkerCount = Annotated[
+    int | None, typer.Option(metavar="N", help="Local processes.", show_default="one a core")
+]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Use this running Dask scheduler.")
+]
+Accuracy = Annotated[
+    str | None,
+    typer.Option(
+        metavar="A",
+        help="Of the mean, in standard deviations, and of the variance, relative.",
+        show_default="the config's, or 0.02",
+    ),
+]
 Tolerance = Annotated[
     str | None,
     typer.Option(metavar="E2", help="Name the cheapest setting whose E2 is at most this."),
@@ -46,12 +60,8 @@ def options(
 def run(
     config: ConfigName,
     out: Out = None,
-    workers: Annotated[
-        int | None, typer.Option(metavar="N", help="Local processes.", show_default="one a core")
-    ] = None,
-    scheduler: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="Use this running Dask scheduler.")
-    ] = None,
+    workers: WorkerCount = None,
+    scheduler: Scheduler = None,
     tolerance: Tolerance = None,
 ) -> None:
     """Simulate what is missing, reduce, and plot."""
@@ -98,7 +108,7 @@ def export(
 
 @app.command()
 def init(
-    name: Annotated[str, typer.Argument(help="quick, paper, convergence or own-model.")],
+    name: Annotated[str, typer.Argument(help="Such as quick, own-model, lorenz63 or tracer.")],
 ) -> None:
     """Write a shipped config here, to edit."""
     from rbmsweep._config.shipped import copy_shipped

@@ -39,3 +39,11 @@ class Config:
         names = "sweep", "models", "report", "cluster"
         tables = with_known_keys(read_toml(path), names, path.name, homes)
         return cls(**tables, folder=path.absolute().parent)
+
+
+def as_config(config: Config | str | os.PathLike[str]) -> Config:
+    if isinstance(config, str | os.PathLike):
+        return Config.load(config)
+    if not isinstance(config, Config):
+        raise InputError(f"config must be a Config, a path or a name, not {type(config).__name__}")
+    return config
