@@ -14,7 +14,7 @@ def estimate_from(rbm, mc, group_size):
     whole, rest = divmod(rbm.shape[-1], group_size)
     powers = powers_of(group_totals(rbm - mc, group_size), whole)
     sizes, counts = np.array([group_size, rest]), np.array([whole, rest > 0])
-    return estimate(GroupSums(sizes, counts, powers, mc.sum(axis=-1)))
+    return estimate(GroupSums(sizes, counts, powers, mc.mean(axis=-1)))
 
 
 @functools.cache

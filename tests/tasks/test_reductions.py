@@ -10,7 +10,7 @@ from scipy import stats
 
 import rbmsweep
 from rbmsweep._planning import cost
-from rbmsweep._tasks import accumulators
+from rbmsweep._tasks import samples as reading
 from support.sweeps import tiny
 
 POINT = {"algorithm": "rbm", "p": 2, "N1": 93, "tau": 0.3}
@@ -26,7 +26,7 @@ def out(tmp_path_factory, client):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(cost, "_PART_MEMBERS", 40)
         patch.setattr(cost, "_CHUNK_VALUES", 800)
-        patch.setattr(accumulators, "_BLOCK_VALUES", 500)
+        patch.setattr(reading, "_BLOCK_VALUES", 500)
         config = tiny(axes, label="topographic", spectrum=3, **table | {"N": 50})
         rbmsweep.run(config, out, client=client)
     return out

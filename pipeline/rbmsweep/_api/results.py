@@ -2,19 +2,23 @@
 
 import json
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
+from numpy.typing import NDArray
 
+from rbmsweep._api.labels import check_names, find_run, one_label
 from rbmsweep._config.manifest import from_manifest
+from rbmsweep._config.resolve import known_states
 from rbmsweep._config.study import Study
-from rbmsweep._config.values import find_label
-from rbmsweep._ensembles.algorithms import UNBATCHED
-from rbmsweep._errors import InputError, suggest
+from rbmsweep._config.values import find_label, to_list, to_positive
+from rbmsweep._equations.observables import Observer
+from rbmsweep._errors import InputError, suggest, with_short_tracebacks
 from rbmsweep._planning.output import Output
-from rbmsweep._planning.runs import Run, Variant
+from rbmsweep._statistics.verdict import rank_settings
 from rbmsweep._storage.reading import open_group, open_samples
 from rbmsweep._storage.run_store import is_whole
 from rbmsweep._storage.snapshot import Snapshot
@@ -34,7 +38,8 @@ class Results(Mapping[str, xr.Dataset]):
     """
 
     def __init__(self, out: str | os.PathLike[str]) -> None:
-        output = Output(out)
+        self._output = output = Output(out)
+        self._upgraded: dict[str, xr.Dataset] = {}
         self._directory, self._sweep = output.directory, output.read_sweep()
         self._summary: Snapshot | None = None
         if output.summary_attributes():
@@ -62,15 +67,53 @@ class Results(Mapping[str, xr.Dataset]):
     def samples(self, model: str | None = None, **labels: Any) -> xr.Dataset:
         """One run's `samples(time, member, state)`, as a Dask array, with its provenance.
 
-        The labels are `algorithm`, `p`, `N1`, `tau`, `seed` and the keys of `vary`. One that has
-        a single value in the sweep may be left out. `algorithm="reference"` gives the reference.
+        The labels are `algorithm`, `p`, `N1`, `tau`, `dt`, `seed` and the keys of `vary`. One
+        that has a single value may be left out, and `dt` is the shortest by default.
+        `algorithm="reference"` gives the reference. Observables are among the states.
         """
-        run = _find_run(self._study(model), labels)
+        study = self._study(model)
+        run = find_run(study, labels)
         if not is_whole(self._directory, run.name):
             raise InputError(
                 f"{run.name} has failed, or is missing or damaged: see `rbmsweep status`"
             )
-        return open_samples(self._directory, run.name)
+        stored = open_samples(self._directory, run.name)
+        return (
+            _observed(stored, Observer(study.observables, run.model))
+            if study.observables
+            else stored
+        )
+
+    @with_short_tracebacks
+    def recommend(
+        self,
+        model: str | None = None,
+        accuracy: float | None = None,
+        states: str | Iterable[str] | None = None,
+        **labels: Any,
+    ) -> pd.DataFrame:
+        """A row for each setting, with its `error`, `verdict` and `speedup` against mc.
+
+        The first row is the cheapest that meets the accuracy: of each mean in standard deviations,
+        and of each variance relative to itself. `accuracy` and `states` default to the config's.
+        Labels choose a value of each key of `vary`, an `N1` other than the largest, or some rows.
+        """
+        study = self._study(model)
+        goal, axes = self._sweep.goal(study), study.labels | study.vary
+        try:
+            accuracy = goal.accuracy if accuracy is None else to_positive(accuracy)
+            names = goal.states if states is None else map(str, to_list(states))
+        except ValueError as error:
+            raise InputError(f"accuracy and states: {error}") from None
+        judged = list(dict.fromkeys(known_states(names, [study], "states")))
+        check_names(labels, {name: values for name, values in axes.items() if name != "seed"})
+        labels = {"N1": axes["N1"][-1]} | labels
+        held = {name: one_label(name, labels, axes[name]) for name in (*study.vary, "N1")}
+        table = rank_settings(self._for_the_verdict(study).sel(held), accuracy, judged)
+        for name in labels.keys() - held.keys():
+            wanted = [find_label(name, each, axes[name]) for each in to_list(labels[name])]
+            table = table[table[name].isin(wanted) | table[name].isna()]
+        return table.reset_index(drop=True)
 
     def plot(
         self, name: str, /, model: str | None = None, *, ax: "Axes | None" = None, **labels: Any
@@ -82,14 +125,26 @@ class Results(Mapping[str, xr.Dataset]):
         """
         from rbmsweep._plots.panels import prepare
 
-        label = self._study(model).label
-        draw = prepare(name, label, self[label], labels, self._sweep.tolerance)
+        study = self._study(model)
+        summary = self._for_the_verdict(study) if name == "verdict" else self[study.label]
+        draw = prepare(name, study.label, summary, labels, self._sweep.goal(study))
         if ax is None:
             from matplotlib import pyplot
 
             ax = pyplot.figure(figsize=(7.5, 4.5), layout="constrained").add_subplot()
         draw(ax)
         return ax
+
+    def _for_the_verdict(self, study: Study) -> xr.Dataset:
+        """A summary of format 1 lacks the errors of mean and variance, which its runs give."""
+        summary = self[study.label]
+        if "moment_bias" in summary:
+            return summary
+        if study.label not in self._upgraded:
+            from rbmsweep._pipeline.upgrade import verdict_variables
+
+            self._upgraded[study.label] = verdict_variables(self._output, self._sweep, study)
+        return summary.assign(self._upgraded[study.label].data_vars)
 
     def _snapshot(self) -> Snapshot:
         if self._summary is None:
@@ -117,31 +172,16 @@ def tree_of(results: Results) -> xr.DataTree:
     return xr.DataTree.from_dict({"/": xr.Dataset(attrs=snapshot.attributes), **groups})
 
 
-def _find_run(study: Study, labels: Mapping[str, Any]) -> Run:
-    axes = study.labels | study.vary
-    for key in labels.keys() - axes.keys():
-        raise InputError(f"unknown label {key!r}. {suggest(key, axes)}")
+def _observed(stored: xr.Dataset, observer: Observer) -> xr.Dataset:
+    times, data = stored["time"].values, stored["samples"].data
 
-    def label(name: str, values: tuple[Any, ...]) -> Any:
-        if name in labels:
-            return find_label(name, labels[name], values)
-        if len(values) > 1:
-            raise InputError(f"choose {name} among {', '.join(map(str, values[:20]))}")
-        return values[0]
+    def observe(block: NDArray[Any], block_info: Any) -> NDArray[np.float64]:
+        own = times[slice(*block_info[0]["array-location"][0])]
+        return observer(own, block.swapaxes(1, 2)).swapaxes(1, 2)
 
-    place = [values.index(label(name, values)) for name, values in study.vary.items()]
-    shape = [len(values) for values in study.vary.values()]
-    variant = Variant(study, int(np.ravel_multi_index(place, shape)) if place else 0)
-    algorithms = axes["algorithm"]
-    offered = (*algorithms, "reference") if "algorithm" in labels else algorithms[1:] or algorithms
-    algorithm = label("algorithm", offered)
-    if algorithm == "reference":
-        return variant.reference
-    N1, seed = label("N1", axes["N1"]), label("seed", axes["seed"])
-    p = 0 if algorithm == "mc" else label("p", axes["p"])
-    tau = 0 if algorithm in UNBATCHED else label("tau", axes["tau"])
-    dt = label("dt", axes["dt"]) if study.axes.dt else None
-    run = variant.at(algorithm, p, N1, tau, seed, dt)
-    if run is None:
-        raise InputError(f"{algorithm} has no meaning at these labels, so the sweep left it out")
-    return run
+    chunks = *data.chunks[:2], (len(observer.states),)
+    values = data.map_blocks(observe, chunks=chunks, meta=np.zeros((0, 0, 0)))
+    return stored.drop_dims("state").assign(
+        samples=(stored["samples"].dims, values, stored["samples"].attrs),
+        state=("state", np.array(observer.states), stored["state"].attrs),
+    )

@@ -11,6 +11,7 @@ from rbmsweep._errors import with_short_tracebacks
 from rbmsweep._pipeline.outcome import progress_remarks
 from rbmsweep._pipeline.sweep import run_sweep
 from rbmsweep._planning.output import Output
+from rbmsweep._plots.tables import instability_warning
 from rbmsweep._progress import Progress
 
 if TYPE_CHECKING:
@@ -35,6 +36,7 @@ def run(
     place = Workers(client=client, count=workers)
     outcome = run_sweep(as_config(config), Output(out), place, Progress())
     failures = "\n".join(progress_remarks(outcome.inventory))
-    for text in filter(None, (*outcome.sweep.notes, *outcome.warnings, failures)):
+    unstable = (instability_warning(*each) for each in outcome.summaries.items())
+    for text in filter(None, (*outcome.sweep.notes, *unstable, *outcome.warnings, failures)):
         warnings.warn(text, stacklevel=3)
     return Results(out)

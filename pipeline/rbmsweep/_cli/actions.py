@@ -6,7 +6,7 @@ from rbmsweep._config.config import Config
 from rbmsweep._config.resolve import resolve
 from rbmsweep._config.values import to_positive
 from rbmsweep._errors import InputError
-from rbmsweep._pipeline.outcome import Outcome, progress_remarks
+from rbmsweep._pipeline.outcome import Outcome, progress_remarks, redo_remarks
 from rbmsweep._pipeline.publishing import REPORT
 from rbmsweep._pipeline.steps import plan_sweep
 from rbmsweep._pipeline.sweep import plot_sweep, run_sweep
@@ -21,16 +21,21 @@ _INTERRUPTED = 130
 
 
 def run(
-    source: str, out: str, count: int | None, scheduler: str | None, tolerance: str | None
+    source: str,
+    out: str,
+    count: int | None,
+    scheduler: str | None,
+    shows_all: bool,
+    **flags: str | None,
 ) -> int:
     config, terminal = Config.load(source), Terminal()
     workers = Workers(scheduler=scheduler, count=count, are_processes=True)
     try:
-        outcome = run_sweep(config, Output(out), workers, terminal, **_report(tolerance))
+        outcome = run_sweep(config, Output(out), workers, terminal, **_report(**flags))
     except KeyboardInterrupt:
         terminal.warn("Interrupted. Finished runs are kept, and the same command goes on.")
         return _INTERRUPTED
-    _show_results(outcome, terminal)
+    _show_results(outcome, terminal, shows_all)
     return 0 if outcome.inventory.is_complete else 1
 
 
@@ -39,7 +44,7 @@ def plan(source: str, out: str) -> None:
     sweep, models = resolve(config)
     workers = Workers().or_queue(config.cluster)
     inventory, left = plan_sweep(sweep, Output(out))
-    for note in sweep.notes:
+    for note in *sweep.notes, *redo_remarks(inventory):
         terminal.note(note)
     stepping, count = timed_stepping(left, inventory, models), workers.local_count(left)
     work = stepping + left.other_seconds
@@ -67,33 +72,48 @@ def status(out: str) -> int:
         counts = inventory.counts(study)
         text = ", ".join(f"{counts[name]:,} {name}" for name in ("done", "missing", "failed"))
         terminal.note(f"{study.label}: {text}")
+    if count := len(inventory.too_coarse):
+        terminal.note(
+            f"{count:,} runs diverged at a step longer than the model's: those settings fail."
+        )
     damaged = [f"{name} is damaged: the next run redoes it." for name in sorted(inventory.damaged)]
     for remark in (*inventory.sweep.notes, *progress_remarks(inventory), *damaged[:_TERMINAL_ROWS]):
         terminal.note(remark)
-    return 1 if inventory.failures else 0
+    return 1 if inventory.failures.keys() - inventory.too_coarse else 0
 
 
-def plot(out: str, tolerance: str | None) -> None:
+def plot(out: str, shows_all: bool, **flags: str | None) -> None:
     terminal = Terminal()
-    outcome = plot_sweep(Output(out), Workers(are_processes=True), terminal, **_report(tolerance))
-    _show_results(outcome, terminal)
+    outcome = plot_sweep(Output(out), Workers(are_processes=True), terminal, **_report(**flags))
+    _show_results(outcome, terminal, shows_all)
 
 
-def _report(tolerance: str | None) -> dict[str, float]:
+def _report(**texts: str | None) -> dict[str, float]:
+    """The flags that are given, as keys of [report]."""
+    return {name: positive_flag(name, text) for name, text in texts.items() if text is not None}
+
+
+def positive_flag(name: str, text: str) -> float:
     try:
-        return {} if tolerance is None else {"tolerance": to_positive(tolerance)}
+        return to_positive(text)
     except ValueError as error:
-        raise InputError(f"--tolerance: {error}") from None
+        raise InputError(f"--{name}: {error}") from None
 
 
-def _show_results(outcome: Outcome, terminal: Terminal) -> None:
-    inventory = outcome.inventory
-    for table in outcome.tables if inventory.done else ():
-        terminal.show(table.first(_TERMINAL_ROWS))
-    for warning in outcome.warnings:
-        terminal.warn(f"warning: {warning}")
+def _show_results(outcome: Outcome, terminal: Terminal, shows_all: bool) -> None:
+    """The answer comes last, where the eye is."""
+    inventory, sweep = outcome.inventory, outcome.sweep
+    for table in outcome.tables if inventory.done and shows_all else ():
+        terminal.show(table)
+    terminal.note("")
+    for name in (SUMMARY, *["figures"] * sweep.figures, REPORT):
+        terminal.note(f"{name.partition('.')[0]:<8} {inventory.output.directory.path(name)}")
+    for study, table in zip(sweep.studies, outcome.tables, strict=True) if sweep.tolerance else ():
+        for remark in table.remarks[:_TERMINAL_ROWS]:
+            terminal.note(f"{study.label}: {remark}")
     for remark in progress_remarks(inventory):
         terminal.warn(remark)
-    terminal.note("")
-    for name in (SUMMARY, *["figures"] * inventory.sweep.figures, REPORT):
-        terminal.note(f"{name.partition('.')[0]:<8} {inventory.output.directory.path(name)}")
+    if inventory.done:
+        terminal.show_verdicts(outcome.verdicts, shows_all)
+    for warning in outcome.warnings:
+        terminal.warn(f"warning: {warning}")

@@ -37,6 +37,7 @@ Accuracy = Annotated[
         show_default="the config's, or 0.02",
     ),
 ]
+ShowsAll = Annotated[bool, typer.Option("--all", help="Show every setting, and the tables of E2.")]
 Tolerance = Annotated[
     str | None,
     typer.Option(metavar="E2", help="Name the cheapest setting whose E2 is at most this."),
@@ -47,7 +48,7 @@ Tolerance = Annotated[
 def options(
     version: Annotated[bool, typer.Option("--version", help="Show the version.")] = False,
 ) -> None:
-    """Measure what the Random Batch Method costs in accuracy, against direct Monte Carlo.
+    """Ensemble forecasts of multiscale systems, and the cheapest way to an accuracy.
 
     Exit status: 0 all done, 1 some runs failed or the sweep was stopped, 2 bad input.
     """
@@ -62,12 +63,15 @@ def run(
     out: Out = None,
     workers: WorkerCount = None,
     scheduler: Scheduler = None,
+    accuracy: Accuracy = None,
     tolerance: Tolerance = None,
+    shows_all: ShowsAll = False,
 ) -> None:
-    """Simulate what is missing, reduce, and plot."""
+    """Simulate what is missing, and name the cheapest setting that meets the accuracy."""
     from rbmsweep._cli import actions
 
-    raise typer.Exit(actions.run(config, _out(config, out), workers, scheduler, tolerance))
+    flags = {"accuracy": accuracy, "tolerance": tolerance}
+    raise typer.Exit(actions.run(config, _out(config, out), workers, scheduler, shows_all, **flags))
 
 
 @app.command()
@@ -87,11 +91,16 @@ def status(directory: Directory) -> None:
 
 
 @app.command()
-def plot(directory: Directory, tolerance: Tolerance = None) -> None:
-    """Draw the figures and the report again, from the runs that are stored."""
+def plot(
+    directory: Directory,
+    accuracy: Accuracy = None,
+    tolerance: Tolerance = None,
+    shows_all: ShowsAll = False,
+) -> None:
+    """Give the verdict, the figures and the report again, from the runs that are stored."""
     from rbmsweep._cli import actions
 
-    actions.plot(directory, tolerance)
+    actions.plot(directory, shows_all, accuracy=accuracy, tolerance=tolerance)
 
 
 @app.command()

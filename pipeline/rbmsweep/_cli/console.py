@@ -2,6 +2,7 @@
 
 import sys
 import time
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import rich.box
@@ -13,8 +14,10 @@ from rbmsweep._progress import Progress
 
 if TYPE_CHECKING:
     from rbmsweep._plots.tables import Table
+    from rbmsweep._plots.verdicts import Verdict
 
 _LINE_SECONDS = 5
+_DETAILED_VERDICTS = 3
 _FULL_TABLE_WIDTH = 105
 
 
@@ -45,9 +48,26 @@ class Terminal(Progress):
         self.note(f"\n{table.title}")
         self._console.print(grid)
         if table.rows_left_off:
-            self.note(f"… and {table.rows_left_off:,} more rows in the report and the summary")
-        for remark in table.remarks:
-            self.note(remark)
+            self.note(f"… and {table.rows_left_off:,} more rows in the summary")
+
+    def show_verdicts(self, verdicts: Sequence["Verdict"], shows_all: bool) -> None:
+        """Of many, only the answers."""
+        from rbmsweep._plots.verdicts import COLUMNS
+
+        is_brief = len(verdicts) > _DETAILED_VERDICTS and not shows_all
+        for index, verdict in enumerate(verdicts):
+            self.note("\n" * (index == 0 or not is_brief) + f"{verdict.title}: {verdict.answer}")
+            if is_brief:
+                continue
+            rows = verdict.all_rows if shows_all else verdict.rows
+            widths = [max(map(len, column)) for column in zip(COLUMNS, *rows, strict=True)]
+            for row in (COLUMNS, *rows) if rows else ():
+                cells = zip(row, "<><><", widths, strict=True)
+                self.note(
+                    "  " + "  ".join(f"{x:{side}{width}}" for x, side, width in cells).rstrip()
+                )
+            for remark in verdict.remarks:
+                self.note(f"  {remark}")
 
     def begin(self, work: float, runs: int) -> None:
         self._work, self._runs, self._work_done, self._runs_done = work, runs, 0.0, 0

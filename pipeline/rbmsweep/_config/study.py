@@ -90,9 +90,21 @@ class Sweep:
     accuracy: float | None = None
     states: tuple[str, ...] = ()
 
+    def goal(self, study: Study) -> "Goal":
+        return Goal(self.accuracy or DEFAULT_ACCURACY, self.judged_states(study), self.tolerance)
+
     def judged_states(self, study: Study) -> tuple[str, ...]:
         """Those of `states` that the model has, or all its own if it has none of them."""
         return tuple(name for name in study.states if name in self.states) or study.states
+
+
+@dataclass(frozen=True)
+class Goal:
+    """What the user wants of one model."""
+
+    accuracy: float
+    states: tuple[str, ...]
+    tolerance: float | None
 
 
 def why_left_out(model: ModelFacts, algorithm: str, p: int) -> str | None:

@@ -27,8 +27,10 @@ class Timing:
         """The number as a person would type it: 0.3, not 3 × 0.1."""
         return float(f"{Decimal(repr(self.dt)) * int(steps):.12g}")
 
-    def times(self) -> NDArray[np.float64]:
-        return np.array([self.time(steps) for steps in self.saved_steps()])
+    def times(self, saves: range | None = None) -> NDArray[np.float64]:
+        """Those that are saved, or some of them."""
+        indices = range(self.saves) if saves is None else saves
+        return np.array([self.time(min(i * self.save_steps, self.steps)) for i in indices])
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,8 @@
 """The Dask graph of a sweep: simulate what is missing, and reduce all runs to records."""
 
+import functools
 import time
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 from typing import Any
 
@@ -15,10 +16,10 @@ from rbmsweep._planning.cost import layout_of, reducing_seconds, simulating_seco
 from rbmsweep._planning.inventory import Inventory
 from rbmsweep._planning.runs import Run, Variant, variants_of
 from rbmsweep._progress import Progress
-from rbmsweep._storage.run_store import DamageError, MissingChunkError, is_whole
+from rbmsweep._storage.run_store import DamageError, LostDigitsError, MissingChunkError, is_whole
 from rbmsweep._storage.streaming import Spool
 from rbmsweep._tasks.context import WorkerContext
-from rbmsweep._tasks.reduce import measure_reference, reduce_runs, reference_record
+from rbmsweep._tasks.reduce import Request, measure_reference, reduce_runs, reference_record
 from rbmsweep._tasks.simulate import commit_parts, simulate_part, simulate_runs
 from rbmsweep._tasks.spectrum import reduce_spectrum
 
@@ -27,6 +28,9 @@ _PAUSE_SECONDS = 0, 1, 5, 15, 45
 _BUNDLE_SECONDS = 0.3
 _INLINE_BYTES = 2**20
 _KILLED = {"cause": "its worker died again and again, perhaps out of memory", "time": None}
+
+
+SchemeAt = Callable[[float], Scheme | Future]  # given the step
 
 
 class Graph:
@@ -43,9 +47,10 @@ class Graph:
         self._submitter = Submitter(client, progress)
         self._inventory, self._models = inventory, models or {}
         self._records, self._progress = records, progress
-        self._context = WorkerContext(inventory.output.directory)
+        self._context = WorkerContext(inventory.output.directory, may_redo=bool(models))
         self._pending: dict[str, Future] = {}
         self._suspects: set[str] = set()
+        self._rounded: set[str] = set()
         self._failed_now: set[str] = set()
         self._without_record: set[str] = set()
         self._is_spoilt = False
@@ -86,7 +91,9 @@ class Graph:
             self._context = WorkerContext(directory, unreadable=frozenset(damaged))
             return
         while damaged:
-            self._progress.note(f"{(name := damaged.pop())} is damaged, and will be redone.")
+            name = damaged.pop()
+            fault = "was stored with too few digits" if name in self._rounded else "is damaged"
+            self._progress.note(f"{name} {fault}, and will be redone.")
             directory.remove(name)
 
     def _announce(self) -> None:
@@ -100,14 +107,14 @@ class Graph:
         self._progress.begin(work, len(wanted))
 
     def _needs_simulating(self, run: Run) -> bool:
-        settled = self._inventory.done, self._pending, self._failed_now
+        settled = self._inventory.done, self._inventory.too_coarse, self._pending, self._failed_now
         return bool(self._models) and not any(run.name in names for names in settled)
 
     def _submit_variant(self, variant: Variant, bundle_seconds: float) -> None:
         study, context, reference = variant.study, self._context, variant.reference
-        scheme = self._scheme(variant) if any(map(self._needs_simulating, variant)) else None
+        scheme, request = functools.cache(partial(self._scheme, variant)), Request.of(study)
         self._simulate([reference], scheme)
-        task: partial[Any] = partial(measure_reference, context, reference, study.measures)
+        task: partial[Any] = partial(measure_reference, context, reference, request)
         measured = self._submitter.submit(task, *self._awaited([reference]))
         self._reduce(variant, [reference], partial(reference_record, reference.name), measured)
 
@@ -121,13 +128,12 @@ class Graph:
             self._simulate(bundle, scheme)
             partners = [variant.mc(run.spec.members, int(run.spec.seed)) for run in bundle]
             pairs = list(zip(bundle, partners, strict=True))
-            task = partial(reduce_runs, context, pairs, study.measures, reference.name)
+            task = partial(reduce_runs, context, pairs, request, reference.name)
             self._reduce(variant, bundle, task, measured, *self._awaited(bundle + partners))
 
-    def _scheme(self, variant: Variant) -> Scheme | Future:
+    def _scheme(self, variant: Variant, dt: float) -> Scheme | Future:
         """A small one goes with each task, so that no worker is favoured for having it."""
-        study = variant.study
-        scheme = discretise(self._models[study.label][variant.index], study.timing.dt)
+        scheme = discretise(self._models[variant.study.label][variant.index], dt)
         if scheme.nbytes <= _INLINE_BYTES:
             return scheme
         return self._submitter.submit(partial(_hold, scheme))
@@ -145,7 +151,7 @@ class Graph:
             total += seconds
         yield bundle
 
-    def _simulate(self, runs: Sequence[Run], scheme: Scheme | Future | None) -> None:
+    def _simulate(self, runs: Sequence[Run], scheme: SchemeAt) -> None:
         if any(run.name in self._suspects and self._needs_simulating(run) for run in runs):
             self._submitter.drain()
             self._submit_runs(runs, scheme)
@@ -153,20 +159,21 @@ class Graph:
         else:
             self._submit_runs(runs, scheme)
 
-    def _submit_runs(self, runs: Sequence[Run], scheme: Scheme | Future | None) -> None:
-        small = []
+    def _submit_runs(self, runs: Sequence[Run], scheme: SchemeAt) -> None:
+        small: dict[float, list[Run]] = {}
         for run in filter(self._needs_simulating, runs):
             parts = layout_of(run).parts
             if parts == 1:
-                small.append(run)
+                small.setdefault(run.spec.dt, []).append(run)
                 continue
             advance = partial(self._on_part, simulating_seconds(run) / parts)
             tasks = (partial(simulate_part, self._context, run, part) for part in range(parts))
-            receipts = [self._submitter.submit(task, scheme, then=advance) for task in tasks]
-            self._track([run], 0.0, partial(commit_parts, self._context, run), scheme, *receipts)
-        if small:
-            work = sum(map(simulating_seconds, small))
-            self._track(small, work, partial(simulate_runs, self._context, small), scheme)
+            own = scheme(run.spec.dt)
+            receipts = [self._submitter.submit(task, own, then=advance) for task in tasks]
+            self._track([run], 0.0, partial(commit_parts, self._context, run), own, *receipts)
+        for dt, alike in small.items():
+            work = sum(map(simulating_seconds, alike))
+            self._track(alike, work, partial(simulate_runs, self._context, alike), scheme(dt))
 
     def _track(self, runs: Sequence[Run], work: float, task: partial[Any], *inputs: Any) -> None:
         future = self._submitter.submit(task, *inputs, then=partial(self._on_simulated, runs, work))
@@ -217,6 +224,8 @@ class Graph:
                 self._without_record.add(name)
             else:
                 self._inventory.mark_damaged(name)
+            if isinstance(error, LostDigitsError):
+                self._rounded.add(name)
             self._is_spoilt = True
         except KilledWorker:
             self._is_spoilt = True

@@ -6,6 +6,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from rbmsweep._config.study import Goal
 from rbmsweep._pipeline.outcome import Outcome, progress_remarks
 from rbmsweep._planning.inventory import Inventory
 from rbmsweep._planning.output import fingerprint
@@ -53,13 +54,14 @@ def publish_figures(outcome: Outcome, mapper: Mapper = map) -> None:
     output, sweep, directory = inventory.output, inventory.sweep, inventory.output.directory
     attributes = output.summary_attributes()
     figures, version = figures_of(sweep), inventory.fingerprint() + attributes["created"]
-    draw = partial(_draw, root=directory.root, version=version, tolerance=sweep.tolerance)
+    goals = {study.label: sweep.goal(study) for study in sweep.studies}
+    draw = partial(_draw, root=directory.root, version=version, goals=goals)
     # The largest first, so that the workers finish together.
     drawn = mapper(draw, sorted(figures, key=lambda plan: -sum(map(len, plan.rows))))
-    tables, warnings = outcome.tables, outcome.warnings
+    verdicts, tables, warnings = outcome.verdicts, outcome.tables, outcome.warnings
     files = {name: data for each in drawn for name, data in each.items()}
     remarks = [*progress_remarks(inventory), *sweep.notes, *warnings]
-    files[REPORT] = render_report(sweep, tables, figures, files, remarks, attributes)
+    files[REPORT] = render_report(sweep, verdicts, tables, figures, files, remarks, attributes)
 
     earlier = output.published("figures")[1]
     output.mark_published("figures", None, earlier | dict.fromkeys(files, 0))
@@ -73,13 +75,13 @@ def publish_figures(outcome: Outcome, mapper: Mapper = map) -> None:
 
 
 def _figures_fingerprint(inventory: Inventory, are_drawn: bool) -> str:
-    return fingerprint(
-        inventory.fingerprint(), inventory.sweep.tolerance, inventory.sweep.notes, are_drawn
-    )
+    sweep = inventory.sweep
+    wishes = sweep.tolerance, sweep.accuracy, sweep.states, sweep.notes, are_drawn
+    return fingerprint(inventory.fingerprint(), *wishes)
 
 
-def _draw(plan: Any, root: str, version: str, tolerance: float | None) -> dict[str, bytes]:
+def _draw(plan: Any, root: str, version: str, goals: dict[str, Goal]) -> dict[str, bytes]:
     # The driver need not import matplotlib if the workers draw.
     from rbmsweep._plots.figures import draw_figure
 
-    return draw_figure(plan, root, version, tolerance)
+    return draw_figure(plan, root, version, goals)

@@ -12,7 +12,7 @@ from rbmsweep._config.resolve import Models
 from rbmsweep._config.study import Sweep
 from rbmsweep._kernels.cache import check_compiler
 from rbmsweep._pipeline.guards import explained, locked
-from rbmsweep._pipeline.outcome import Outcome
+from rbmsweep._pipeline.outcome import Outcome, redo_remarks
 from rbmsweep._pipeline.publishing import has_figures, has_summary, publish_figures, publish_summary
 from rbmsweep._planning.inventory import Inventory
 from rbmsweep._planning.output import Output
@@ -56,6 +56,8 @@ def planned(
         found = early if early and not output.has_sweep() else plan_that_fits()
         with locked(output, "publish", progress):
             output.directory.remove_leftovers()
+        for text in redo_remarks(found[0]):
+            progress.note(text)
         yield found
 
 

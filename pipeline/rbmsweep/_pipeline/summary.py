@@ -13,20 +13,26 @@ import zarr
 from rbmsweep._config.manifest import to_manifest
 from rbmsweep._config.study import Study, why_left_out
 from rbmsweep._ensembles.algorithms import mean_batch_size
+from rbmsweep._equations.observables import Observer
 from rbmsweep._models import Solvable
+from rbmsweep._pipeline.point_errors import errors_of, no_errors
 from rbmsweep._planning.coordinates import coordinates_of
 from rbmsweep._planning.inventory import Inventory
 from rbmsweep._planning.runs import Run, Variant, variants_of
 from rbmsweep._provenance import now, versions
 from rbmsweep._statistics import Floats
-from rbmsweep._statistics.bias import denoised_rms, estimate
 from rbmsweep._statistics.slopes import fit_power_law
 from rbmsweep._storage.format import FORMAT_KEY, FORMAT_VERSION
 from rbmsweep._storage.streaming import ArrayStream, Spool
-from rbmsweep._storage.summary_format import COORDINATES, POINT, RUN, VARIABLES, VARIANT
+from rbmsweep._storage.summary_format import (
+    COORDINATES,
+    POINT,
+    RUN,
+    VARIABLES,
+    VARIANT,
+    without_unswept,
+)
 from rbmsweep._tasks.reduce import Record, unpack
-
-_BIAS = "bias", "bias_stderr", "bias_low", "bias_high"
 
 
 def write_summary(folder: Path, inventory: Inventory, records: Spool) -> None:
@@ -48,16 +54,22 @@ def write_summary(folder: Path, inventory: Inventory, records: Spool) -> None:
 
 def _attributes(study: Study) -> dict[str, Any]:
     timing, model = study.timing, study.models[0]
-    return {
-        FORMAT_KEY: FORMAT_VERSION,
-        "model": model.name,
-        "parameters": study.fixed_parameters,
-        "vary": list(study.vary),
-        "T": timing.time(timing.steps),
-        "dt": timing.dt,
-        "N": study.N,
-        "window": timing.times()[list(study.measures.window)].tolist(),
-    }
+    with_totals = sorted(Observer(study.observables, model).with_totals)
+    optional = {"observables": json.dumps(study.observables)} if study.observables else {}
+    return (
+        optional
+        | ({"observables_with_totals": with_totals} if with_totals else {})
+        | {
+            FORMAT_KEY: FORMAT_VERSION,
+            "model": model.name,
+            "parameters": study.fixed_parameters,
+            "vary": list(study.vary),
+            "T": timing.time(timing.steps),
+            "dt": timing.dt,
+            "N": study.N,
+            "window": timing.times()[list(study.measures.window)].tolist(),
+        }
+    )
 
 
 class _GroupWriter:
@@ -65,13 +77,16 @@ class _GroupWriter:
         self, group: zarr.Group, study: Study, inventory: Inventory, records: Spool
     ) -> None:
         self._study, self._inventory, self._records = study, inventory, records
-        labels = coordinates_of(study)
+        labels, has_dt = coordinates_of(study), bool(study.axes.dt)
+        is_wide = any(self._record(each.reference).get("is_wide") for each in variants_of(study))
         self._streams: dict[str, ArrayStream] = {}
         for name, variable in VARIABLES.items():
-            if set(variable.inner) <= set(labels) and (name != "exact_bias" or _is_solvable(study)):
-                outer = {key: len(labels[key]) for key in (*study.vary, *variable.outer)}
-                inner = {key: len(labels[key]) for key in variable.inner}
-                description = variable.long_name, outer, inner, variable.dtype
+            own = [without_unswept(each, has_dt) for each in (variable.outer, variable.inner)]
+            if set(own[1]) <= set(labels) and (name != "exact_bias" or _is_solvable(study)):
+                outer = {key: len(labels[key]) for key in (*study.vary, *own[0])}
+                inner = {key: len(labels[key]) for key in own[1]}
+                dtype = np.float64 if is_wide and variable.dtype is np.float32 else variable.dtype
+                description = variable.long_name, outer, inner, dtype
                 self._streams[name] = ArrayStream(group, name, *description)
         for name, values in labels.items():
             array = np.asarray(values)
@@ -79,44 +94,39 @@ class _GroupWriter:
             ArrayStream(group, name, long_name, {}, {name: len(array)}, array.dtype).append(array)
 
     def add(self, variant: Variant) -> None:
-        axes = self._study.axes
-        grid = axes.algorithm, axes.p, axes.N1, axes.tau
-        window_bias = np.full((3, *map(len, grid), len(variant.model.states)), np.nan)
+        *grid, seeds = self._study.labels.values()
+        window_bias = np.full((3, *map(len, grid), len(self._study.states)), np.nan)
         indices = np.ndindex(window_bias.shape[1:-1])
-        for index, point in zip(indices, itertools.product(*grid), strict=True):
-            record = self._add_runs((variant.at(*point, seed) for seed in axes.seed), point[0])
+        own = self._record(variant.reference) | self._record(variant.spectrum)
+        for index, (algorithm, p, N1, tau, *dt) in zip(
+            indices, itertools.product(*grid), strict=True
+        ):
+            runs = (variant.at(algorithm, p, N1, tau, seed, *dt) for seed in seeds)
+            record = self._add_runs(runs, own.get("reference_moments"))
             self._append(POINT, record)
             for row, name in enumerate(("window_bias", "window_bias_low", "window_bias_high")):
-                window_bias[row][index] = record.get(name, np.nan)
-        own = self._record(variant.reference) | self._record(variant.spectrum)
+                if name in record:
+                    window_bias[row][index][: len(record[name])] = record[name]
         own |= {"reference_status": self._inventory.status(variant.reference)}
         self._append(VARIANT, own | _of_the_grid(variant, window_bias))
 
-    def _add_runs(self, runs: Iterable[Run | None], algorithm: str) -> Record:
+    def _add_runs(self, runs: Iterable[Run | None], reference: Floats | None) -> Record:
         """Returns the record of their point."""
         point: Record = {"seeds_done": 0, "seeds_paired": 0}
+        paired = None
         for index, run in enumerate(runs):
             record = self._record(run)
             self._append(RUN, record | {"status": self._inventory.status(run)})
             point["seeds_done"] += bool(record)
             if record and index == 0:
                 point["trajectory"] = record["trajectory"]
-            if record and algorithm == "mc":
+            if run and record and run.spec.algorithm == "mc" and run.spec.stride == 1:
                 point["seeds_paired"] += 1
-                point |= dict.fromkeys(_BIAS, np.zeros_like(record["moments"][0]))
-                point |= {f"window_{name}": point["bias"][0] for name in (*_BIAS, "bias_rms")}
+                point |= no_errors(record["moments"][0])
             if "paired" in record:
                 point["seeds_paired"] += 1
-                sums = record["paired"]
-                point["paired"] = point["paired"] + sums if "paired" in point else sums
-        if "paired" in point:
-            for name, values in zip(_BIAS, vars(estimate(point["paired"])).values(), strict=True):
-                point |= {name: values[:-1], f"window_{name}": values[-1]}
-            window = self._study.measures.window_times
-            point["window_bias_rms"] = denoised_rms(
-                point["bias"][window], point["bias_stderr"][window]
-            )
-        return point
+                paired = paired + record["paired"] if paired else record["paired"]
+        return point | errors_of(paired, reference) if paired else point
 
     def _record(self, run: Run | None) -> Record:
         if run is None or run.name not in self._inventory.done:
@@ -130,7 +140,7 @@ class _GroupWriter:
 
 
 def _of_the_grid(variant: Variant, window_bias: Floats) -> Record:
-    """`window_bias` is (value, low or high; algorithm, p, N1, tau, state)."""
+    """`window_bias` is (value, low or high; algorithm, p, N1, tau, dt if swept, state)."""
     axes, model = variant.study.axes, variant.model
     record: Record = {
         "slope_p": fit_power_law(np.array(axes.p), *np.moveaxis(window_bias, 2, -1)),
@@ -138,8 +148,6 @@ def _of_the_grid(variant: Variant, window_bias: Floats) -> Record:
     }
 
     def batch_size(algorithm: str, p: int) -> float:
-        if algorithm == "mc":
-            return model.batched_modes
         is_left_out = why_left_out(model, algorithm, p)
         return np.nan if is_left_out else mean_batch_size(algorithm, model.batched_modes, p)
 

@@ -21,8 +21,8 @@ class Inventory:
         directory = output.directory
         self.names = {run.name for variant in variants_of(*sweep.studies) for run in variant}
         self.folders = folders = {name.rpartition("/")[0] for name in self.names}
-        listed = (f"{folder}/{name}" for folder in folders for name in directory.names(folder))
-        present = [name for name in listed if name in self.names]
+        listed = {f"{folder}/{name}" for folder in folders for name in directory.names(folder)}
+        present, self._other_names = sorted(listed & self.names), listed - self.names
         # An object store answers slowly, but many questions at once.
         with ThreadPoolExecutor(16) as pool:
             check = map if directory.is_local else pool.map
@@ -39,10 +39,12 @@ class Inventory:
             for name, record in output.failures().items()
             if name in self.names and name not in self.done
         }
+        # That a step longer than the model's diverges is a result, and needs no second try.
+        self.too_coarse = {name for name, record in self.failures.items() if _is_too_coarse(record)}
 
     @property
     def is_complete(self) -> bool:
-        return len(self.done) == len(self.names)
+        return len(self.done) + len(self.too_coarse) == len(self.names)
 
     def status(self, run: Run | None) -> str:
         name = run.name if run else None
@@ -50,6 +52,15 @@ class Inventory:
 
     def counts(self, study: Study) -> Counter[str]:
         return Counter(self.status(run) for variant in variants_of(study) for run in variant)
+
+    def superseded(self) -> Counter[str]:
+        """By algorithm: the runs that are missing, but stored as an earlier scheme made them."""
+        found: Counter[str] = Counter()
+        for variant in variants_of(*self.sweep.studies) if self._other_names else ():
+            for run in (run for run in variant if run.name not in self.done):
+                names = (variant.name_of(run.spec, older) for older in range(1, run.scheme_version))
+                found[run.spec.algorithm] += any(name in self._other_names for name in names)
+        return +found
 
     def fingerprint(self) -> str:
         """Of all that the summary depends on."""
@@ -65,9 +76,16 @@ class Inventory:
             self.output.forget_failure(run.name)
 
     def mark_failed(self, run: Run, failure: dict[str, Any]) -> None:
-        self.failures[run.name] = {"run": run.name, **run.labels(), **failure, "failed_at": now()}
+        record = {"run": run.name, **run.labels(), "stride": run.spec.stride, **failure}
+        self.failures[run.name] = record | {"failed_at": now()}
         self.output.record_failure(self.failures[run.name])
+        if _is_too_coarse(record):
+            self.too_coarse.add(run.name)
 
     def mark_damaged(self, name: str) -> None:
         self.done.discard(name)
         self.damaged.add(name)
+
+
+def _is_too_coarse(failure: dict[str, Any]) -> bool:
+    return failure.get("stride", 1) > 1 and failure.get("time") is not None

@@ -16,7 +16,7 @@ from rbmsweep._planning import cost
 from rbmsweep._planning.coordinates import coordinates_of
 from rbmsweep._planning.inventory import Inventory
 from rbmsweep._planning.runs import Run, Variant, variants_of
-from rbmsweep._storage.summary_format import VARIABLES
+from rbmsweep._storage.summary_format import VARIABLES, without_unswept
 
 PROCESS_BYTES = 250e6  # Python with Dask, numba and matplotlib
 _RUN_FILES, _FILE_BYTES = 6, 4096
@@ -41,7 +41,7 @@ class Plan:
 
 
 def make_plan(inventory: Inventory, figures: int, needs_summary: bool) -> Plan:
-    plan, seen = Plan(0, defaultdict(float)), set(inventory.done)
+    plan, seen = Plan(0, defaultdict(float)), inventory.done | inventory.too_coarse
     if not needs_summary:
         return plan
     for study in inventory.sweep.studies:
@@ -126,7 +126,8 @@ def _add_summary(plan: Plan, study: Study) -> None:
     labels = coordinates_of(study)
     plan.files += 2 * len(labels)
     for variable in VARIABLES.values():
-        dimensions = *study.vary, *variable.outer, *variable.inner
+        own = without_unswept((*variable.outer, *variable.inner), bool(study.axes.dt))
+        dimensions = *study.vary, *own
         if set(dimensions) <= set(labels):
             values = math.prod(len(labels[name]) for name in dimensions)
             # Histograms are mostly empty, and compress well.

@@ -105,10 +105,13 @@ class Variant:
         yield from self.grid()
 
     def _run(self, spec: RunSpec) -> Run:
+        # A stored sweep names its runs as the version that made it did.
+        version = min(scheme_version(spec.algorithm, self.model, spec.p), self.study.scheme_version)
+        return Run(self.name_of(spec, version), self.model, spec, version)
+
+    def name_of(self, spec: RunSpec, version: int) -> str:
         s, timing = spec, spec.timing
         steps = timing.dt, timing.steps, timing.save_steps, s.tau_steps
-        # A stored sweep names its runs as the version that made it did.
-        version = min(scheme_version(s.algorithm, self.model, s.p), self.study.scheme_version)
         own = s.algorithm, s.p, s.members, s.seed, *steps, *[s.stride] * (s.stride > 1)
         identity = f"[{version}, {self._identity}{json.dumps(own)}"
         digest = hashlib.sha256(identity.encode()).hexdigest()[:16]
@@ -122,7 +125,7 @@ class Variant:
             title = f"{s.algorithm}-p{s.p}-n{s.members}-tau{timing.time(s.tau_steps)}-seed{s.seed}"
         if s.stride > 1:
             title = title.replace("-seed", f"-dt{s.dt}-seed")
-        return Run(f"runs/{self.model.name}/{title}-{digest}.zarr", self.model, spec, version)
+        return f"runs/{self.model.name}/{title}-{digest}.zarr"
 
 
 def variants_of(*studies: Study) -> Iterator[Variant]:

@@ -14,6 +14,11 @@ _ERRORS = (
     "noise. Right: the bias against the paired mc runs, which is the method's own error."
 )
 
+_VERDICT = (
+    "Each setting's largest error against its cost at equal sampling error. Bars reach up to the "
+    "95% bound, which must lie under the dashed line. The labelled points are the frontier."
+)
+
 
 class Panel(NamedTuple):
     plot: str
@@ -28,12 +33,13 @@ class FigurePlan:
     rows: list[list[Panel]]
     panel_inches: tuple[float, float]
     shares_legend: bool = False
+    shares_title: bool = False
 
 
 def figures_of(sweep: Sweep) -> list[FigurePlan]:
     if not sweep.figures:
         return []
-    figures = [page for figure in _of_all_models(sweep.studies) for page in _pages(figure)]
+    figures = [page for figure in _of_all_models(sweep) for page in _pages(figure)]
     for study in sweep.studies:
         figures += _densities(study)
     # Labels may differ only in characters that a file name drops, or in case.
@@ -45,22 +51,39 @@ def figures_of(sweep: Sweep) -> list[FigurePlan]:
     return figures
 
 
-def _of_all_models(studies: Sequence[Study]) -> Iterator[FigurePlan]:
+def _of_all_models(sweep: Sweep) -> Iterator[FigurePlan]:
+    studies = sweep.studies
+
     def both_errors(plot: str, chosen: Sequence[Study]) -> list[list[Panel]]:
-        return [[Panel(plot, s.label, {"error": e}) for e in ("E2", "bias")] for s in chosen]
+        """Of the first state that is judged."""
+        return [
+            [
+                Panel(plot, s.label, {"error": e, "state": sweep.judged_states(s)[0]})
+                for e in ("E2", "bias")
+            ]
+            for s in chosen
+        ]
 
-    for name in ("p", "tau", "N1", *dict.fromkeys(key for s in studies for key in s.vary)):
+    def side_by_side(plot: str, chosen: Sequence[Study]) -> list[list[Panel]]:
+        panels, width = [Panel(plot, study.label) for study in chosen], 3 if len(chosen) == 3 else 2
+        return [panels[start : start + width] for start in range(0, len(panels), width)]
+
+    with_rivals = [s for s in studies if s.axes.algorithm[1:] or s.labels.get("dt", ())[1:]]
+    yield FigurePlan("verdict", _VERDICT, side_by_side("verdict", with_rivals), (5.6, 5))
+    for name in dict.fromkeys(("p", "tau", "dt", "N1", *(key for s in studies for key in s.vary))):
         chosen = [s for s in studies if len((s.labels | s.vary).get(name, ())) > 1]
-        rows = both_errors(f"error_vs_{name}", chosen or (studies if name in ("p", "tau") else []))
-        yield FigurePlan(f"error_vs_{name}", f"Error against {name}. {_ERRORS}", rows, (6.8, 4))
+        rows = both_errors(f"error_vs_{name}", chosen)
+        yield FigurePlan(f"error_vs_{name}", f"Error against {name}. {_ERRORS}", rows, (7.6, 4))
 
-    panels = [Panel("error_vs_cost", study.label) for study in studies]
-    rows = [panels[start : start + 2] for start in range(0, len(panels), 2)]
+    rows = side_by_side("error_vs_cost", studies)
     caption = "Error against CPU time. Batching pays where its line lies left of that of mc."
     yield FigurePlan("error_vs_cost", caption, rows, (5.8, 4.2))
     rows = both_errors("error_in_time", studies)
     yield FigurePlan("error_in_time", f"Error in time. {_ERRORS}", rows, (7.2, 3.8))
-    rows = [[Panel("trajectories", s.label, {"state": x}) for x in s.states[:2]] for s in studies]
+    rows = [
+        [Panel("trajectories", s.label, {"state": x}) for x in sweep.judged_states(s)[:2]]
+        for s in studies
+    ]
     caption = "One member under each algorithm, with the same start and resolved noise."
     yield FigurePlan("trajectories", caption, rows, (6.8, 3))
 
@@ -79,17 +102,23 @@ def _pages(figure: FigurePlan) -> Iterator[FigurePlan]:
 
 def _densities(study: Study) -> Iterator[FigurePlan]:
     label, axes, states = study.label, study.axes, study.models[-1].states
+    # Observables were asked for by name, so they come before the modes.
+    observed = list(study.observables)[: 2 * _MOST_STATES]
+    shown = [*states[: max(_MOST_STATES - len(observed), 1)], *observed]
     times = study.timing.times()[list(study.measures.snapshots[:_MOST_SNAPSHOTS])]
     views = [*({"snapshot": float(time)} for time in times), {}]
     rows = [
-        [Panel("pdfs", label, view | {"state": state}) for state in states[:_MOST_STATES]]
+        [Panel("pdfs", label, view | {"state": state}) for state in shown[start:][:_MOST_STATES]]
         for view in views
+        for start in range(0, len(shown), _MOST_STATES)
     ]
     caption = f"{label}: marginal PDFs at snapshots and, last, pooled over the window."
-    rows = [[row[0] for row in rows]] if len(states) == 1 else rows
-    yield FigurePlan(f"pdfs_{label}", caption, rows, (3.3, 3), shares_legend=True)
+    rows = [[row[0] for row in rows]] if len(shown) == 1 else rows
+    yield FigurePlan(
+        f"pdfs_{label}", caption, rows, (3.3, 3), shares_legend=True, shares_title=True
+    )
 
-    pairs = pair_labels(states)[:3]
+    pairs = pair_labels(study.states)[:3]
     if pairs and study.measures.joint_bins:
         smallest = {"algorithm": (axes.algorithm[1:] or axes.algorithm)[0], "N1": axes.N1[0]}
         rows = [
@@ -97,8 +126,5 @@ def _densities(study: Study) -> Iterator[FigurePlan]:
             for view in (views[0], views[-1])
             for source in ({}, smallest)
         ]
-        caption = (
-            f"{label}: joint PDFs at a snapshot (upper rows) and over the window. The colour is "
-            "the logarithm of the density, from the reference's least (dark) to its greatest."
-        )
-        yield FigurePlan(f"joint_pdfs_{label}", caption, rows, (3.6, 3.1))
+        caption = f"{label}: joint PDFs at a snapshot (upper rows) and over the window."
+        yield FigurePlan(f"joint_pdfs_{label}", caption, rows, (4.2, 3.2), shares_title=True)

@@ -15,12 +15,15 @@ from rbmsweep._plots.style import (
 
 
 def error_against_cost(ax: Axes, selection: Selection, tolerance: float | None) -> None:
-    held, algorithms = selection.held(["state"]), selection.values("algorithm")
+    held, algorithms = (
+        selection.held(["state"], along=selection.step_name),
+        selection.values("algorithm"),
+    )
     styles = curve_styles([{"algorithm": name} for name in algorithms])
     for algorithm, style in zip(algorithms, styles, strict=True):
         labels = held | {"algorithm": algorithm}
         if algorithm == "mc":
-            labels |= selection.held(["p", "tau"])
+            labels |= {name: selection.one(name) for name in ("p", "tau")}
         seconds = selection.over_seeds("cpu_seconds", labels).values.ravel()
         errors = selection.over_seeds("window_E2", labels).values.ravel()
         order = [index for index in np.argsort(seconds) if errors[index] > 0]

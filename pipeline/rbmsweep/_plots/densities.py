@@ -12,6 +12,7 @@ from rbmsweep._plots.style import (
     add_legend,
     colour_of,
     labels_text,
+    marker_of,
     plain,
     say,
     set_log_ticks,
@@ -19,8 +20,6 @@ from rbmsweep._plots.style import (
 )
 from rbmsweep._statistics import Floats
 from rbmsweep._statistics.distributions import joint_pairs, pair_labels
-
-_MARKERS = "osD^P"
 
 
 def pdfs(ax: Axes, selection: Selection) -> None:
@@ -33,7 +32,7 @@ def pdfs(ax: Axes, selection: Selection) -> None:
     ax.plot(x, _gaussian(x, moments), "k--", linewidth=0.9, label="Gaussian fits")
 
     top, sizes = np.max(reference), selection.values("N1")
-    for index, algorithm in enumerate(selection.batching_algorithms() or ["mc"]):
+    for algorithm in selection.batching_algorithms() or ["mc"]:
         colour = colour_of(algorithm)
         for N1 in sorted({sizes[0], sizes[-1]}):
             curve = {"algorithm": algorithm, "N1": N1}
@@ -41,15 +40,19 @@ def pdfs(ax: Axes, selection: Selection) -> None:
             seeds = seeds_text([selection.get("seeds_done", held, curve)])
             style: Style = {"color": colour, "label": f"{labels_text(curve)}, {seeds}"}
             if sizes[0] == N1:
-                ax.plot(x, density, _MARKERS[index], markersize=3, **style)
+                ax.plot(x, density, marker_of(algorithm), markersize=3, **style)
                 moments = selection.over_seeds(f"{prefix}moments", at_time, curve)
                 ax.plot(x, _gaussian(x, moments), "--", color=colour, linewidth=0.9)
             else:
                 ax.plot(x, density, linewidth=1.1, **style)
             top = np.fmax.reduce(density, initial=top)
-    ax.set(title=selection.title(held, when), xlabel=plain(held["state"]), ylabel="density")
+    ax.set(
+        title=f"{selection.title(held)}\n{when}",
+        xlabel=selection.state_text(held["state"]),
+        ylabel="density",
+    )
     ax.locator_params(axis="x", nbins=4)
-    if use_log_y(ax, "no finished reference"):
+    if use_log_y(ax, "no finished reference, or no finite values"):
         ax.set_ylim(reference[reference > 0].min() / 3, top * 2)
         set_log_ticks(ax.yaxis)
         add_legend(ax)
@@ -67,7 +70,7 @@ def joint_pdf(ax: Axes, selection: Selection) -> None:
         source = f"{labels_text({name: held.pop(name) for name in ('algorithm', 'N1')})}, {seeds}"
     names = selection.summary["state"].values.tolist()
     states = [names[i] for i in joint_pairs(len(names))[pair_labels(names).index(held["pair"])]]
-    ax.set_title(f"{selection.title(held, when)}\n{source}")
+    ax.set_title(f"{selection.title(held)}\n{when}\n{source}")
     ax.set(xlabel=plain(states[0]), ylabel=plain(states[1]))
     ax.locator_params(nbins=4)
     if not (density > 0).any():
@@ -76,7 +79,8 @@ def joint_pdf(ax: Axes, selection: Selection) -> None:
     norm = LogNorm(min(reference[reference > 0].min(), reference.max() / 10), reference.max())
     extent = x[0], x[-1], y[0], y[-1]
     options: Style = {"origin": "lower", "aspect": "auto", "interpolation": "none"}
-    ax.imshow(_positive(density).T, "viridis", norm, extent=extent, **options)
+    image = ax.imshow(_positive(density).T, "viridis", norm, extent=extent, **options)
+    set_log_ticks(ax.figure.colorbar(image, ax=ax, label="density").ax.yaxis)
 
 
 def _view(selection: Selection, names: list[str]) -> tuple[dict[str, Any], str, str]:
@@ -92,6 +96,6 @@ def _positive(density: Floats) -> Floats:
 
 
 def _gaussian(x: Floats, moments: Any) -> Floats:
-    mean, second = moments.sel(statistic=["mean", "second_moment"]).values
-    variance = second - mean**2 if second > mean**2 else np.nan
+    mean, variance = moments.sel(statistic=["mean", "variance"]).values
+    variance = variance if variance > 0 else np.nan
     return _positive(np.exp(-((x - mean) ** 2) / (2 * variance)) / np.sqrt(2 * np.pi * variance))

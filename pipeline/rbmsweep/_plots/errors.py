@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
+from rbmsweep._ensembles.algorithms import UNBATCHED
 from rbmsweep._plots.selection import Selection, seeds_text
 from rbmsweep._plots.style import (
     BESIDE,
@@ -16,14 +17,19 @@ from rbmsweep._plots.style import (
     curve_styles,
     label_swept_axis,
     labels_text,
-    plain,
     symbol_of,
     use_log_y,
 )
 from rbmsweep._statistics import Floats
 from rbmsweep._statistics.slopes import is_resolved
 
-_AXIS_NAMES = {"p": "batch size p", "tau": "time between regroupings τ", "N1": "members N1"}
+_AXIS_NAMES = {
+    "p": "batch size p",
+    "tau": "time between regroupings τ",
+    "N1": "members N1",
+    "dt": "step dt",
+}
+_FITTED_POINTS = 3
 
 
 def E2_against(ax: Axes, selection: Selection, along: str) -> None:
@@ -46,26 +52,32 @@ def E2_against(ax: Axes, selection: Selection, along: str) -> None:
         ax.vlines(shifted, low, high, color=style["color"], alpha=0.6)
         ax.plot(shifted, mean, label=labels_text(curve), **style)
         counts.append(errors.count("seed"))
-    ax.set_ylabel(f"E2 of {plain(held['state'])}, {selection.window_text}")
-    _finish(
-        ax, selection, along, selection.title(held, seeds_text(counts)), "bars: 10–90% of seeds"
-    )
+    ax.set_ylabel(f"E2 of {selection.state_text(held['state'])}, {selection.window_text}")
+    key = "bars: 10–90% of seeds" * any((count > 1).any() for count in counts)
+    _finish(ax, selection, along, selection.title(held, seeds_text(counts)), key)
 
 
 def bias_against(ax: Axes, selection: Selection, along: str) -> None:
     held, curves = _held_and_curves(selection, along)
     x, counts, kinds = _positions(selection, along), [], set()
+    if along == selection.step_name:
+        curves.append({"algorithm": "mc", "p": selection.one("p")})
     for index, (curve, style) in enumerate(zip(curves, curve_styles(curves), strict=True)):
         value, low, high = (
             selection.get(f"window_bias{end}", held, curve).values for end in ("", "_low", "_high")
         )
         kinds |= _draw_estimates(ax, _side_by_side(x, index, len(curves)), value, low, high, style)
-        label, resolved = labels_text(curve), is_resolved(low, high)
-        if along in ("p", "tau"):
+        label, resolved = (
+            "mc" if curve["algorithm"] == "mc" else labels_text(curve),
+            is_resolved(low, high),
+        )
+        is_flat = along == "tau" and curve["algorithm"] in UNBATCHED
+        if along in ("p", "tau") and resolved.sum() >= _FITTED_POINTS and not is_flat:
             slope, least, most, intercept, _ = selection.get(f"slope_{along}", held, curve).values
             line = np.exp(intercept) * x[resolved] ** slope
-            if np.isfinite(slope):
-                label += f"\nslope {slope:.2f} ({least:.2f} to {most:.2f})".replace("-", "−")
+            separator = "\n" if len(curves) <= 5 else ": "
+            fit = f"slope {slope:.2f} ({least:.2f} to {most:.2f})".replace("-", "−")
+            label += separator + fit
         else:
             line = np.abs(value[resolved])
         ax.plot(x[resolved], line, linewidth=1, color=style["color"], linestyle=style["linestyle"])
@@ -77,7 +89,9 @@ def bias_against(ax: Axes, selection: Selection, along: str) -> None:
     for kind, style in _KEY.items():
         if kind in kinds:
             ax.plot([], [], linestyle="", color="black", label=kind, **style)
-    ax.set_ylabel(f"|paired bias| of {plain(held['state'])}², {selection.window_text}")
+    ax.set_ylabel(
+        f"|paired bias| of {selection.state_text(held['state'])}², {selection.window_text}"
+    )
     _finish(ax, selection, along, selection.title(held, seeds_text(counts)), "bars: 95% intervals")
 
 
@@ -99,9 +113,17 @@ def spread_over_seeds(errors: xr.DataArray) -> tuple[Floats, Floats, Floats]:
 
 
 def _held_and_curves(selection: Selection, along: str) -> tuple[dict[str, Any], list[Any]]:
-    across = "tau" if along == "p" else "p"
+    across = _across(along)
     others = [name for name in ("p", "N1", "tau", "state") if name != across]
-    return selection.held(others, along), selection.curves(across)
+    held, curves = selection.held(others, along), selection.curves(across)
+    if along == selection.step_name and "tau" not in selection.chosen:
+        # Most steps divide the longest.
+        held["tau"] = selection.values("tau")[-1]
+    return held, curves
+
+
+def _across(along: str) -> str:
+    return "tau" if along == "p" else "p"
 
 
 def _positions(selection: Selection, along: str) -> Floats:
@@ -173,4 +195,5 @@ def _finish(ax: Axes, selection: Selection, along: str, title: str, legend_title
         ax.set_xticks([])
     ax.set_title(title)
     if use_log_y(ax, "no finished runs, or no error" if has_batching else "only mc was run"):
-        add_legend(ax, title=legend_title, title_fontsize="small", alignment="left", **BESIDE)
+        lines = filter(None, (legend_title, selection.curves_text(_across(along))))
+        add_legend(ax, title="\n".join(lines), title_fontsize="small", alignment="left", **BESIDE)

@@ -26,9 +26,9 @@ def E2_in_time(ax: Axes, selection: Selection) -> None:
     for curve, style in _curves(selection):
         ax.plot(time[1:], selection.over_seeds("E2", held, curve)[1:], **style)
     ax.set_title(selection.title(held, seeds_text([selection.get("seeds_done", held)])))
-    ax.set(xlabel="time", ylabel=f"E2 of {plain(held['state'])}")
+    ax.set(xlabel="time", ylabel=f"E2 of {selection.state_text(held['state'])}")
     if use_log_y(ax, "no finished runs"):
-        add_legend(ax, **BESIDE)
+        add_legend(ax, title=selection.curves_text("p"), title_fontsize="small", **BESIDE)
 
 
 def bias_in_time(ax: Axes, selection: Selection) -> None:
@@ -39,8 +39,8 @@ def bias_in_time(ax: Axes, selection: Selection) -> None:
         ax.fill_between(time, low, high, color=style["color"], alpha=0.2, linewidth=0)
         ax.plot(time, selection.get("bias", held, curve), **style)
     ax.set_title(selection.title(held, seeds_text([selection.get("seeds_paired", held)])))
-    ax.set(xlabel="time", ylabel=f"paired bias of {plain(held['state'])}², 95% band")
-    add_legend(ax, **BESIDE)
+    ax.set(xlabel="time", ylabel=f"paired bias of {selection.state_text(held['state'])}², 95% band")
+    add_legend(ax, title=selection.curves_text("p"), title_fontsize="small", **BESIDE)
 
 
 def trajectories(ax: Axes, selection: Selection) -> None:

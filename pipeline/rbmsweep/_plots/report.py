@@ -8,13 +8,15 @@ from typing import Any
 
 import jinja2
 
-from rbmsweep._config.study import Study, Sweep
+from rbmsweep._config.study import DEFAULT_ACCURACY, Study, Sweep
 from rbmsweep._plots.catalogue import FigurePlan
 from rbmsweep._plots.tables import Table
+from rbmsweep._plots.verdicts import COLUMNS, Verdict
 
 
 def render_report(
     sweep: Sweep,
+    verdicts: Sequence[Verdict],
     tables: Sequence[Table],
     figures: Sequence[FigurePlan],
     files: Mapping[str, bytes],
@@ -26,8 +28,11 @@ def render_report(
     images = [base64.b64encode(files[f"figures/{plan.name}.png"]).decode() for plan in figures]
     page = environment.from_string(source.read_text("utf-8")).render(
         sweep=sweep,
+        verdicts=verdicts,
+        verdict_columns=COLUMNS,
+        accuracy=sweep.accuracy or DEFAULT_ACCURACY,
         tables=tables,
-        figures=zip(figures, images, strict=True),
+        figures=list(zip(figures, images, strict=True)),
         remarks=remarks,
         config=config_text(sweep),
         created=summary_attributes["created"],
@@ -38,14 +43,12 @@ def render_report(
 
 def config_text(sweep: Sweep) -> str:
     """The config with its defaults filled in. It has no comments and no [cluster] table."""
-    tables = [_table("report", {"tolerance": sweep.tolerance} if sweep.tolerance else {})]
+    wishes = {name: getattr(sweep, name) for name in ("accuracy", "states", "tolerance")}
+    tables = [_table("report", {name: value for name, value in wishes.items() if value})]
     for study in sweep.studies:
-        name, axes = (
-            f"models.{_toml(study.label)}",
-            {key: x for key, x in vars(study.axes).items() if x},
-        )
-        if study.axes.algorithm == ("mc",):
-            axes = {key: values for key, values in axes.items() if key not in ("p", "tau")}
+        name = f"models.{_toml(study.label)}"
+        # Where no algorithm has a p or a tau, its one label is 0.
+        axes = {key: x for key, x in vars(study.axes).items() if any(x) or key == "seed"}
         fixed = study.fixed_parameters
         tables.append(_table(name, _model_keys(study)))
         fixed = {key: value for key, value in fixed.items() if value is not None}

@@ -1,6 +1,5 @@
 """Which slice of a model's summary a panel shows."""
 
-import itertools
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -8,10 +7,12 @@ import numpy as np
 import xarray as xr
 
 from rbmsweep._config.values import find_label, to_list
-from rbmsweep._plots.style import labels_text, plain
+from rbmsweep._ensembles.algorithms import UNBATCHED
+from rbmsweep._plots.style import labels_text, plain, symbol_of
 from rbmsweep._plots.tables import seed_mean, window_text
+from rbmsweep._storage.summary_format import point_of
 
-_MOST_CURVES = 6
+_MOST_CURVES = 12
 
 
 class Selection:
@@ -20,6 +21,7 @@ class Selection:
     def __init__(self, model: str, summary: xr.Dataset, chosen: Mapping[str, Any]) -> None:
         self.model, self.summary = model, summary
         self.vary: list[str] = summary.attrs["vary"]
+        self.step_name = "dt" if "dt" in point_of(summary) else None
         self.chosen = {
             name: [find_label(name, each, summary[name].values.tolist()) for each in to_list(value)]
             for name, value in chosen.items()
@@ -31,27 +33,46 @@ class Selection:
     def one(self, name: str) -> Any:
         """By default: the middle p, the largest N1, the last of `vary`, and otherwise the first."""
         values = self.values(name)
+        if name == self.step_name and name not in self.chosen:
+            # The model's own step may have nothing but mc.
+            has_rivals = self.summary["seeds_done"].isel(algorithm=slice(1, None)) > 0
+            return values[
+                int(has_rivals.transpose(name, ...).values.reshape(len(values), -1).any(1).argmax())
+            ]
         if name == "p":
             return values[(len(values) - 1) // 2]
         return values[-1] if name == "N1" or name in self.vary else values[0]
 
     def held(self, names: Iterable[str] = (), along: str | None = None) -> dict[str, Any]:
-        """One label for each of these dimensions, and for those of `vary`."""
-        return {name: self.one(name) for name in (*self.vary, *names) if name != along}
+        """One label for each of these dimensions, for those of `vary`, and for a swept dt."""
+        names = (*self.vary, *names, *filter(None, [self.step_name]))
+        return {name: self.one(name) for name in names if name != along}
 
     def batching_algorithms(self) -> list[str]:
         return [name for name in self.values("algorithm") if name != "mc"]
 
     def curves(self, across: str) -> list[dict[str, Any]]:
-        """Each batching algorithm at a few values of one more dimension."""
-        algorithms, values = self.batching_algorithms(), self.values(across)
-        if across not in self.chosen:
-            count = min(max(_MOST_CURVES // max(len(algorithms), 1), 1), 3, len(values))
-            spread = np.linspace(0, len(values) - 1, count).round().astype(int)
-            values = [values[index] for index in spread] if count > 1 else [self.one(across)]
-        return [
-            {"algorithm": a, across: value} for a, value in itertools.product(algorithms, values)
-        ]
+        """Each algorithm but mc at the values of one more dimension, or at as many as fit."""
+        algorithms, values = self.batching_algorithms(), self._curve_values(across)
+        curves: list[dict[str, Any]] = []
+        for algorithm in algorithms:
+            is_flat = across == "tau" and algorithm in UNBATCHED
+            curves += [
+                {"algorithm": algorithm, across: x} for x in values[: 1 if is_flat else None]
+            ]
+        return curves
+
+    def curves_text(self, across: str) -> str:
+        """Says so if `curves` leaves values out."""
+        shown, count = len(self._curve_values(across)), len(self.values(across))
+        return f"{shown} of the {count} values of {symbol_of(across)}" if shown < count else ""
+
+    def _curve_values(self, across: str) -> list[Any]:
+        values, room = self.values(across), _MOST_CURVES // max(len(self.batching_algorithms()), 1)
+        if across in self.chosen or len(values) <= min(room, 5):
+            return values
+        spread = np.linspace(0, len(values) - 1, min(room, 5)).round().astype(int)
+        return [values[index] for index in spread] if room > 1 else [self.one(across)]
 
     def get(self, variable: str, *labels: Mapping[str, Any]) -> xr.DataArray:
         """A label of a dimension that the variable lacks is ignored."""
@@ -65,11 +86,17 @@ class Selection:
         return seed_mean(self.get(variable, *labels))
 
     def title(self, held: Mapping[str, Any], *details: str) -> str:
-        is_batched = self.summary.sizes["algorithm"] > 1
-        hidden = ("state", "pair", "snapshot") + (() if is_batched else ("p", "tau"))
+        unused = (name for name in ("p", "tau") if self.summary[name].values[0] == 0)
+        hidden = "state", "pair", "snapshot", *unused
         shown = {name: value for name, value in held.items() if name not in hidden}
         rest = ", ".join(filter(None, (labels_text(shown), *details)))
         return f"{plain(self.model)}\n{rest}" if rest else plain(self.model)
+
+    def state_text(self, state: str) -> str:
+        """A batch's own noise is part of the spread of a total."""
+        is_batched = any(name not in UNBATCHED for name in self.values("algorithm"))
+        is_noisy = is_batched and state in self.summary.attrs.get("observables_with_totals", [])
+        return plain(state) + " (with batch noise)" * is_noisy
 
     @property
     def window_text(self) -> str:

@@ -8,6 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.ticker import LogLocator, NullLocator
 
+from rbmsweep._ensembles.algorithms import UNBATCHED
+
 # Okabe and Ito's palette, for readers with any common colour blindness.
 BLUE, VERMILION, GREEN, PURPLE, ORANGE = "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00"
 GREY = "#555555"
@@ -17,10 +19,11 @@ _COLOURS = {
     "rbm_printed": ORANGE,
     "rbm_energy": GREEN,
     "rbm_lazy": VERMILION,
+    "truncated": PURPLE,
 }
 _SERIES = BLUE, VERMILION, GREEN, PURPLE, ORANGE
-_MARKERS = "osD^Ph"
-_LINES = "-", "--", ":"
+_MARKERS = "osD^PhvX"
+_LINES = "-", "--", ":", "-."
 _SYMBOLS = {"tau": "τ"}
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _MOST_TICKS = 9
@@ -47,6 +50,10 @@ RC: dict[Any, Any] = {
 
 def colour_of(algorithm: str) -> str:
     return _COLOURS[algorithm]
+
+
+def marker_of(algorithm: str) -> str:
+    return dict(zip(_COLOURS, "so^PDv", strict=True))[algorithm]
 
 
 def curve_styles(curves: Sequence[Mapping[str, Any]]) -> list[Style]:
@@ -81,6 +88,8 @@ def value_text(value: Any) -> str:
 
 
 def labels_text(labels: Mapping[str, Any]) -> str:
+    if labels.get("algorithm") in UNBATCHED:
+        labels = {name: value for name, value in labels.items() if name != "tau"}
     return ", ".join(
         plain(value) if name == "algorithm" else f"{symbol_of(name)} = {value_text(value)}"
         for name, value in labels.items()

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from rbmsweep._ensembles.algorithms import UNBATCHED
 from rbmsweep._ensembles.ensemble import instability_text
-from rbmsweep._storage.summary_format import POINT
+from rbmsweep._storage.summary_format import point_of
 
 
 @dataclass(frozen=True)
@@ -20,37 +21,36 @@ class Table:
     rows_left_off: int
     remarks: list[str]
 
-    def first(self, count: int) -> "Table":
-        left_off = self.rows_left_off + len(self.rows[count:])
-        return Table(self.title, self.columns, self.rows[:count], left_off, self.remarks[:count])
-
 
 def table_of(label: str, summary: xr.Dataset, tolerance: float | None, most_rows: int) -> Table:
     """One row for each point, of the first state."""
-    points, vary = _points(summary), summary.attrs["vary"]
-    arrays = {name: points[name].transpose(*vary, *POINT).values for name in points.data_vars}
+    points, vary, point = _points(summary), summary.attrs["vary"], point_of(summary)
+    arrays = {name: points[name].transpose(*vary, *point).values for name in points.data_vars}
     indices = np.argwhere(arrays["is_listed"])
-    labels = [points[name].values for name in (*vary, *POINT)]
+    labels = [points[name].values for name in (*vary, *point)]
     rows = []
     for index in map(tuple, indices[:most_rows]):
         row = {name: values[index] for name, values in arrays.items()}
-        *varied, algorithm, p, N1, tau = (
-            values[i] for values, i in zip(labels, index, strict=True)
-        )
-        is_mc = algorithm == "mc"
+        found = [values[i] for values, i in zip(labels, index, strict=True)]
+        algorithm, p, N1, tau, *steps = found[len(vary) :]
+        is_baseline = algorithm == "mc" and steps in ([], [summary.attrs["dt"]])
         rows.append(
             [
-                *map(str, varied),
-                *(algorithm, "" if is_mc else str(p), str(N1), "" if is_mc else f"{tau:.12g}"),
+                *map(str, found[: len(vary)]),
+                *(algorithm, "" if algorithm == "mc" else str(p), str(N1)),
+                "" if algorithm in UNBATCHED else f"{tau:.12g}",
+                *(f"{dt:.12g}" for dt in steps),
                 f"{row['seeds']}/{summary.sizes['seed']}",
                 _with_error(row["E2"], row["E2_stderr"]),
-                "" if is_mc else _with_interval(row["bias"], row["bias_low"], row["bias_high"]),
-                "" if is_mc else _number(row["rms"], digits=2),
+                ""
+                if is_baseline
+                else _with_interval(row["bias"], row["bias_low"], row["bias_high"]),
+                "" if is_baseline else _number(row["rms"], digits=2),
                 _number(row["seconds"]),
             ]
         )
     title = f"{label}: error of E {summary['state'].values[0]}² at {window_text(summary)}"
-    columns = [*vary, *POINT, "seeds", "E2 ± std. error", "paired bias (95%)", "its rms", "CPU s"]
+    columns = [*vary, *point, "seeds", "E2 ± std. error", "paired bias (95%)", "its rms", "CPU s"]
     remarks = list(_cheapest(points, vary, tolerance, most_rows)) if tolerance else []
     return Table(title, columns, rows, len(indices) - len(rows), remarks)
 
@@ -77,9 +77,11 @@ def _points(summary: xr.Dataset) -> xr.Dataset:
     count = E2.count("seed")
     mean = seed_mean(E2)
     variance = ((E2 - mean) ** 2).sum("seed") / (count - 1).where(count > 1)
-    is_mc = first["algorithm"] == "mc"
-    is_first = (first["p"] == first["p"][0].item()) & (first["tau"] == first["tau"][0].item())
-    is_listed = (~is_mc | is_first) & first["mean_batch_size"].notnull()
+    has_p, has_tau = first["algorithm"] != "mc", ~first["algorithm"].isin(UNBATCHED)
+    is_first_p, is_first_tau = (first[name] == first[name][0].item() for name in ("p", "tau"))
+    is_listed = (has_p | is_first_p) & (has_tau | is_first_tau) & first["mean_batch_size"].notnull()
+    if "dt" in point_of(summary):
+        is_listed = is_listed & (first["status"] != "missing").any("seed")
     variables = {
         "is_listed": is_listed.broadcast_like(mean),
         "seeds": first["seeds_done"],
@@ -104,7 +106,8 @@ def _cheapest(points: xr.Dataset, vary: list[str], tolerance: float, most: int) 
             continue
         place: Any = seconds.argmin(...)
         best = own.isel(place)
-        names = ("N1",) if best["algorithm"] == "mc" else ("p", "N1", "tau")
+        absent = {"mc": ("p", "tau"), "truncated": ("tau",)}.get(best["algorithm"].item(), ())
+        names = [name for name in own["E2"].dims if name not in ("algorithm", *absent)]
         setting = ", ".join(f"{name} = {best[name].item()}" for name in names)
         yield (
             f"Cheapest with E2 ≤ {tolerance:g}{where}: {best['algorithm'].item()}, {setting} "

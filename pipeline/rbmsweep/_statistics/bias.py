@@ -1,4 +1,4 @@
-"""The mean of paired differences, with groups as the independent units."""
+"""The mean of paired differences and its interval, with groups as the independent units."""
 
 from dataclasses import dataclass
 
@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from rbmsweep._statistics import Floats
+from rbmsweep._statistics.moments import unit_of
 
 # Chosen by simulation, for a coverage near 95% on the built-in models from two groups up.
 _STRETCH = 4
@@ -18,11 +19,7 @@ class GroupSums:
     sizes: Floats  # (2): a whole group, and the last of a run, which may be cut short
     counts: Floats  # (2)
     powers: Floats  # (2, power 1 to 3, …)
-    mc_squares: Floats  # (…): their sum over members, which gives the scale
-
-    def __add__(self, other: "GroupSums") -> "GroupSums":
-        sums = self.counts + other.counts, self.powers + other.powers
-        return GroupSums(self.sizes, *sums, self.mc_squares + other.mc_squares)
+    scale: Floats  # (…): the size of what differs, such as mc's second moment
 
 
 def group_totals(differences: Floats, group_size: int) -> Floats:
@@ -45,6 +42,9 @@ class Estimate:
     stderr: Floats
     low: Floats  # of the 95% interval
     high: Floats
+
+    def times(self, factor: Floats) -> "Estimate":
+        return Estimate(*(factor * each for each in vars(self).values()))
 
 
 def estimate(sums: GroupSums) -> Estimate:
@@ -75,7 +75,7 @@ def estimate(sums: GroupSums) -> Estimate:
     # A few groups often miss the tail of squares altogether, and then understate both the bias
     # and its error. So the end away from zero is stretched. The other, which decides whether the
     # bias can be told from zero, is not.
-    moment = sums.mc_squares / members + np.maximum(mean, 0)
+    moment = sums.scale + np.maximum(mean, 0)
     relative_error = stderr / np.where(moment > 0, moment, np.inf)
     stretch = (1 + _STRETCH / (freedom + 1)) * np.exp(_STRETCH * np.minimum(relative_error, 1))
     below, above = below * np.where(mean < 0, stretch, 1), above * np.where(mean > 0, stretch, 1)
@@ -84,4 +84,5 @@ def estimate(sums: GroupSums) -> Estimate:
 
 def denoised_rms(value: Floats, stderr: Floats) -> Floats:
     """Over the first axis. Noise adds its variance to each square, so that is taken off."""
-    return np.sqrt(np.maximum((value**2 - stderr**2).mean(axis=0), 0))
+    unit = unit_of(abs(value).max(axis=0))
+    return unit * np.sqrt(np.maximum(((value / unit) ** 2 - (stderr / unit) ** 2).mean(axis=0), 0))

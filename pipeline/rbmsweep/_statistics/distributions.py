@@ -47,6 +47,7 @@ class Histograms:
         states = len(scale.low)
         self._pairs = joint_pairs(states) if joint_bins else []
         self._total = 0
+        self._is_finite = np.ones(states, bool)
         # The first and last bins hold what lies outside the edges.
         self._counts = np.zeros((states, bins + 2), np.int64)
         self._joint = np.zeros((len(self._pairs), joint_bins + 2, joint_bins + 2), np.int64)
@@ -58,6 +59,9 @@ class Histograms:
         x = samples.swapaxes(0, 1).reshape(len(scale.low), -1)
         self._total += x.shape[1]
         fraction = (x - scale.low[:, None]) / (scale.high - scale.low)[:, None]
+        is_finite = np.isfinite(fraction.sum(axis=1))
+        fraction[~is_finite] = 0
+        self._is_finite &= is_finite
         for counts, index in zip(self._counts, _bin_of(fraction, self._bins), strict=True):
             counts += np.bincount(index, minlength=len(counts))
         coarse = _bin_of(fraction[:_JOINT_STATES], self._joint_bins)
@@ -71,20 +75,25 @@ class Histograms:
     def pdf(self) -> Floats:
         """(state, bin). With `outside`, its mass is 1."""
         width = (self._scale.high - self._scale.low) / self._bins
-        return self._counts[:, 1:-1] / (self._total * width[:, None])
+        return self._counts[:, 1:-1] / (self._totals() * width[:, None])
 
     def outside(self) -> Floats:
         """(state, side): the mass below and above the edges."""
-        return self._counts[:, [0, -1]] / self._total
+        return self._counts[:, [0, -1]] / self._totals()
 
     def tail_probability(self) -> Floats:
-        return self._tails / self._total
+        return self._tails / self._totals()
 
     def joint_pdf(self) -> Floats:
         """(pair, x bin, y bin)"""
         width = (self._scale.high - self._scale.low) / max(self._joint_bins, 1)
+        width = np.where(self._is_finite, width, np.nan)
         areas = np.array([width[i] * width[j] for i, j in self._pairs])
         return self._joint[:, 1:-1, 1:-1] / (self._total * areas[:, None, None])
+
+    def _totals(self) -> Floats:
+        """A state that was not always finite, as an observable may be, has no distribution."""
+        return np.where(self._is_finite, self._total, np.nan)[:, None]
 
 
 def _bin_of(fraction: Floats, bins: int) -> NDArray[np.intp]:

@@ -7,19 +7,30 @@ from rbmsweep._statistics import Floats
 STATISTICS = ("mean", "second_moment", "variance", "skewness", "kurtosis")
 
 
+_FIRST_MEMBERS = 64
+
+
+def unit_of(size: Floats) -> Floats:
+    """A power of two near the size, or 1. In such units no power overflows, and no digit moves."""
+    return np.ldexp(1.0, np.frexp(np.where(np.isfinite(size), size, 0))[1])
+
+
 class PowerSums:
-    """Sums about the mean of the first members seen, so that a large mean costs no digits."""
+    """Sums about the mean of the first members, in units of their spread, so any scale will do."""
 
     def __init__(self, times: int, states: int) -> None:
         self._counts = np.zeros((times, 1))
-        self._origin = np.zeros((times, states))
+        self._origin, self._size = np.zeros((2, times, states))
         self._sums = np.zeros((4, times, states))
 
     def add(self, times: slice, samples: Floats) -> None:
         """`samples` is (time, state, member)."""
         if not self._counts[times].any():
-            self._origin[times] = samples.mean(axis=-1)
+            offsets = samples[..., :_FIRST_MEMBERS] - samples[..., :1]
+            self._origin[times] = samples[..., 0] + offsets.mean(axis=-1)
+            self._size[times] = abs(offsets).max(axis=-1)
         x = samples - self._origin[times, :, None]
+        x /= unit_of(self._size[times, :, None])
         square = x * x
         higher = (np.einsum("...m,...m->...", square, factor) for factor in (x, square))
         self._sums[:, times] += np.stack([x.sum(axis=-1), square.sum(axis=-1), *higher])
@@ -27,13 +38,17 @@ class PowerSums:
 
     def moments(self) -> Floats:
         """(statistic, time, state)"""
-        return _standardised(self._origin, self._sums / self._counts)
+        return _standardised(self._origin, unit_of(self._size), self._sums / self._counts)
 
     def pooled_moments(self, times: slice) -> Floats:
         """(statistic, state), of all members at all these times."""
-        origins, means = self._origin[times], self._sums[:, times] / self._counts[times]
-        origin = origins.mean(axis=0)
-        return _standardised(origin, _shifted(means, origins - origin).mean(axis=1))
+        origins, sizes = self._origin[times], self._size[times]
+        origin = origins[0] + (origins - origins[0]).mean(axis=0)
+        unit = unit_of(np.maximum(sizes, abs(origins - origin)).max(axis=0))
+        means = self._sums[:, times] / self._counts[times]
+        for power in range(4):
+            means[power:] *= unit_of(sizes) / unit
+        return _standardised(origin, unit, _shifted(means, (origins - origin) / unit).mean(axis=1))
 
 
 def _shifted(powers: Floats, c: Floats) -> Floats:
@@ -49,9 +64,8 @@ def _shifted(powers: Floats, c: Floats) -> Floats:
     )
 
 
-def _standardised(origin: Floats, powers: Floats) -> Floats:
-    mean = origin + powers[0]
+def _standardised(origin: Floats, unit: Floats, powers: Floats) -> Floats:
     _, variance, third, fourth = _shifted(powers, -powers[0])
-    variance = np.maximum(variance, 0)
     spread = np.where(variance > 0, variance, np.nan)
+    mean, variance = origin + unit * powers[0], unit * unit * np.maximum(variance, 0)
     return np.stack([mean, variance + mean**2, variance, third / spread**1.5, fourth / spread**2])

@@ -24,6 +24,8 @@ class QuantileFunction:
 
     def distance(self, samples: NDArray[Any]) -> float:
         x = _quantiles(samples) - self._median
+        if np.isnan(x[-1] + self._values[-1]):
+            return np.nan
         # x[i] holds between two cuts, and lies above Q until they cross.
         cuts = np.arange(len(x) + 1) / len(x)
         start, end = cuts[:-1], cuts[1:]
@@ -42,5 +44,7 @@ def _quantiles(samples: NDArray[Any]) -> Floats:
     """The sorted samples, or evenly spaced ones of very many."""
     ordered = np.sort(samples, axis=None)
     if len(ordered) > _QUANTILES:
+        is_finite = not np.isnan(ordered[-1])
         ordered = ordered[(2 * np.arange(_QUANTILES) + 1) * len(ordered) // (2 * _QUANTILES)]
+        ordered[-1] *= 1 if is_finite else np.nan
     return ordered.astype(np.float64)

@@ -9,6 +9,9 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
+from rbmsweep._ensembles.algorithms import UNBATCHED
+from rbmsweep._storage.summary_format import point_of
+
 _MONTH = (
     "jan(uary)?|feb(ruary)?|mar(ch)?|apr(il)?|may|june?|july?|aug(ust)?|sep(t|tember)?"
     "|oct(ober)?|nov(ember)?|dec(ember)?"
@@ -46,9 +49,14 @@ def _table_of(summary: xr.Dataset) -> pd.DataFrame:
     columns["mean_batch_size"] = summary["mean_batch_size"]
     table = xr.Dataset(columns).to_dataframe(dimensions).reset_index()
 
-    # An mc run is repeated along p and tau, and a combination that is left out has no batch.
+    # A run without p or tau is repeated along them. A combination that is left out has no batch,
+    # or a tau that its step does not divide.
     table = table[table["mean_batch_size"].notna()].astype({"p": object, "tau": object})
-    table.loc[table["algorithm"] == "mc", ["p", "tau"]] = None
+    table.loc[table["algorithm"] == "mc", "p"] = None
+    table.loc[table["algorithm"].isin(UNBATCHED), "tau"] = None
+    if "dt" in point_of(summary):
+        steps = table["tau"].astype(float) / table["dt"]
+        table = table[~(abs(steps - steps.round()) > 1e-9)]
     return table.drop_duplicates(dimensions)
 
 

@@ -28,6 +28,10 @@ class DamageError(Exception):
     """The run called args[0] is not whole."""
 
 
+class LostDigitsError(DamageError):
+    """Format 1 kept only float32s, and the spread of this run is too small for those."""
+
+
 class MissingChunkError(DamageError):
     """Or so it seems from this machine."""
 

@@ -11,6 +11,7 @@ COORDINATES = {
     "p": "batch size",
     "N1": "ensemble size",
     "tau": "time between regroupings",
+    "dt": "step",
     "seed": "seed",
     "statistic": "statistic over members",
     "time": "time",
@@ -32,7 +33,8 @@ COORDINATES = {
 _STATUS = np.array("missing").dtype
 
 VARIANT: tuple[str, ...] = ()
-POINT = ("algorithm", "p", "N1", "tau")
+# dt is a dimension only where it is swept.
+POINT = ("algorithm", "p", "N1", "tau", "dt")
 RUN = (*POINT, "seed")
 
 
@@ -90,15 +92,27 @@ VARIABLES = {
     "window_bias_rms": Variable(
         POINT, ("state",), "root mean square of the bias over the window, less its noise"
     ),
+    **{
+        f"moment_bias{end}": Variable(POINT, ("statistic", "time", "state"), long_name)
+        for end, long_name in (
+            ("", "moment minus that of the paired mc runs at the model's dt"),
+            ("_stderr", "standard error of the moment's bias"),
+            ("_low", "lower end of the 95% interval of the moment's bias"),
+            ("_high", "upper end of the 95% interval of the moment's bias"),
+        )
+    },
+    "variance_inflation": Variable(
+        POINT, ("state",), "sampling variance over that of independent members, in the window"
+    ),
     "seeds_done": Variable(POINT, (), "number of seeds whose run is done", np.int64),
     "seeds_paired": Variable(POINT, (), "number of seeds that the bias counts", np.int64),
     "trajectory": Variable(POINT, ("time", "state"), "first member of the first seed", np.float32),
     "mean_batch_size": Variable(VARIANT, ("algorithm", "p"), "batched modes that a member feels"),
     "slope_p": Variable(
-        VARIANT, ("algorithm", "N1", "tau", "state", "fit"), "power law of |window_bias| in p"
+        VARIANT, ("algorithm", "N1", "tau", "dt", "state", "fit"), "power law of |window_bias| in p"
     ),
     "slope_tau": Variable(
-        VARIANT, ("algorithm", "p", "N1", "state", "fit"), "power law of |window_bias| in tau"
+        VARIANT, ("algorithm", "p", "N1", "dt", "state", "fit"), "power law of |window_bias| in tau"
     ),
     "exact_bias": Variable(VARIANT, ("p", "tau"), "closed form of rbm's bias at equilibrium"),
     **{
@@ -117,4 +131,13 @@ VARIABLES = {
 }
 
 # A varied parameter becomes a dimension, and a keyword of `Results.samples` and `Results.plot`.
-RESERVED_NAMES = {*COORDINATES, *VARIABLES, "ax", "cost", "error", "model"}
+RESERVED_NAMES = {*COORDINATES, *VARIABLES, "ax", "cost", "error", "model"} - {"dt"}
+
+
+def without_unswept(dimensions: tuple[str, ...], has_dt: bool) -> tuple[str, ...]:
+    return tuple(name for name in dimensions if has_dt or name != "dt")
+
+
+def point_of(summary: Any) -> tuple[str, ...]:
+    """The dimensions of POINT that this summary has."""
+    return without_unswept(POINT, "dt" in summary.dims and "dt" not in summary.attrs["vary"])

@@ -15,11 +15,13 @@ class WorkerContext:
     directory: Directory
     version: str = __version__
     unreadable: frozenset[str] = frozenset()  # damaged runs that this command will not redo
+    is_driver: bool = False  # the task runs in the command itself
+    may_redo: bool = False  # whether this command simulates
 
     def enter(self) -> Directory:
         worker, directory = f"a worker on {socket.gethostname()}", self.directory
         if self.version != __version__:
             raise InputError(f"{worker} has rbmsweep {__version__}, not {self.version}")
-        if directory.is_local and WORKSHOP not in directory.names():
+        if directory.is_local and not self.is_driver and WORKSHOP not in directory.names():
             raise InputError(f"{worker} cannot see {directory.root}")
         return directory

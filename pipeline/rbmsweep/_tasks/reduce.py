@@ -4,27 +4,44 @@ Each takes the results of the tasks that it waits for, and ignores them. A run t
 no record, and one that is damaged raises DamageError.
 """
 
+import functools
 import pickle
 import zlib
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 import numpy as np
 
-from rbmsweep._config.study import Measures
+from rbmsweep._config.study import Measures, Study
 from rbmsweep._planning.runs import Run
 from rbmsweep._statistics import Floats
 from rbmsweep._statistics.distributions import Histograms, Scale
 from rbmsweep._statistics.moments import PowerSums
 from rbmsweep._statistics.wasserstein import QuantileFunction
-from rbmsweep._storage.run_store import StoredRun
-from rbmsweep._tasks.accumulators import Distributions, PairedSquares, blocks
+from rbmsweep._storage.format import FORMAT_KEY
+from rbmsweep._storage.run_format import needs_float64
+from rbmsweep._storage.run_store import LostDigitsError, StoredRun
+from rbmsweep._tasks.accumulators import Distributions, PairedErrors
 from rbmsweep._tasks.context import WorkerContext
+from rbmsweep._tasks.samples import Block, Samples
 
 Record: TypeAlias = dict[str, Any]
 # Packed, by the run's name. None stands for each run that the task needed and did not find.
 Records: TypeAlias = dict[str, bytes | None]
+
+
+@dataclass(frozen=True)
+class Request:
+    """What a study wants to know of each run."""
+
+    measures: Measures
+    observables: dict[str, str]
+    states: int
+
+    @classmethod
+    def of(cls, study: Study) -> "Request":
+        return cls(study.measures, study.observables, len(study.states))
 
 
 @dataclass(frozen=True)
@@ -36,17 +53,18 @@ class ReferenceStatistics:
     quantiles: list[list[QuantileFunction]]  # of each view and state
 
 
+@np.errstate(all="ignore")
 def measure_reference(
-    context: WorkerContext, run: Run, measures: Measures, *_: Any
+    context: WorkerContext, run: Run, request: Request, *_: Any
 ) -> ReferenceStatistics | None:
-    stored = open_run(context, run)
-    if stored is None:
+    samples, measures = _open_samples(context, run, request), request.measures
+    if samples is None:
         return None
-    layout, views = stored.layout, measures.views
+    layout, views = samples.layout, measures.views
     sums = PowerSums(layout.times, layout.states)
     least = np.full((layout.times, layout.states), np.inf)
     greatest = -least
-    for block in blocks(stored):
+    for block in _checked_blocks(context, samples):
         times = _slice(block.times)
         sums.add(times, block.samples)
         least[times] = np.minimum(least[times], block.samples.min(axis=-1))
@@ -56,16 +74,17 @@ def measure_reference(
     for times in map(_slice, views):
         mean, _, variance = sums.pooled_moments(times)[:3]
         scales.append(Scale.around(least[times].min(0), greatest[times].max(0), mean, variance))
-    distributions = Distributions(layout, measures, scales)
-    for block in blocks(stored):
+    distributions = Distributions(samples, measures, scales)
+    for block in samples.blocks():
         distributions.add(block)
 
     own = _moments(sums, measures) | _densities(distributions.histograms)
     record = {f"reference_{name}": value for name, value in own.items()}
+    record["is_wide"] = samples.layout.dtype == "float64"
     edges = [scale.edges(measures.bins) for scale in scales]
     record |= _by_view("bin_edges", edges)
     record |= _by_view("bin_centers", [(each[:, 1:] + each[:, :-1]) / 2 for each in edges])
-    quantiles = [list(map(QuantileFunction, samples)) for samples in distributions.samples]
+    quantiles = [list(map(QuantileFunction, view)) for view in distributions.samples]
     return ReferenceStatistics(record, scales, quantiles)
 
 
@@ -73,10 +92,11 @@ def reference_record(name: str, reference: ReferenceStatistics | None) -> Record
     return {name: pack(reference.record) if reference else None}
 
 
+@np.errstate(all="ignore")
 def reduce_runs(
     context: WorkerContext,
     runs: Sequence[tuple[Run, Run]],
-    measures: Measures,
+    request: Request,
     reference_name: str,
     reference: ReferenceStatistics | None,
     *_: Any,
@@ -85,15 +105,19 @@ def reduce_runs(
     records: Records = {}
     absent = [] if reference else [reference_name]
 
-    def found(run: Run) -> StoredRun | None:
-        if (stored := open_run(context, run)) is None:
-            absent.append(run.name)
-        return stored
+    # Neighbouring runs have the same partner.
+    @functools.lru_cache(maxsize=2)
+    def found(name: str) -> Samples | None:
+        if (samples := _open_samples(context, by_name[name], request)) is None:
+            absent.append(name)
+        return samples
 
+    by_name = {run.name: run for pair in runs for run in pair}
     for run, mc in runs:
-        if stored := found(run):
-            partner = found(mc) if mc.name != run.name else None
-            records[run.name] = pack(_reduce(stored, partner, run, measures, reference))
+        partner = found(mc.name)
+        if own := found(run.name):
+            partner = None if run.name == mc.name else partner
+            records[run.name] = pack(_reduce(context, own, partner, run, request, reference))
     return records | dict.fromkeys(absent)
 
 
@@ -113,19 +137,38 @@ def unpack(packed: bytes | None) -> Record:
     return pickle.loads(zlib.decompress(packed)) if packed else {}
 
 
+def _open_samples(context: WorkerContext, run: Run, request: Request) -> Samples | None:
+    stored = open_run(context, run)
+    return Samples(stored, run, request.observables, request.states) if stored else None
+
+
+def _checked_blocks(context: WorkerContext, samples: Samples) -> Iterator[Block]:
+    """A run whose spread was rounded away is redone, if this command may simulate."""
+    stored = samples.stored
+    is_suspect = context.may_redo and stored.attributes[FORMAT_KEY] == 1
+    for block in samples.blocks():
+        if is_suspect and block.times.stop == stored.layout.times and len(block.members) > 1:
+            end = block.samples[-1, : stored.layout.states]
+            if needs_float64(end) or ((np.ptp(end, axis=-1) == 0) & (abs(end[:, 0]) > 1e3)).any():
+                raise LostDigitsError(stored.name)
+        yield block
+
+
 def _reduce(
-    stored: StoredRun,
-    mc: StoredRun | None,
+    context: WorkerContext,
+    samples: Samples,
+    mc: Samples | None,
     run: Run,
-    measures: Measures,
+    request: Request,
     reference: ReferenceStatistics | None,
 ) -> Record:
-    layout = stored.layout
+    layout, stored, measures = samples.layout, samples.stored, request.measures
     sums = PowerSums(layout.times, layout.states)
-    distributions = Distributions(layout, measures, reference.scales) if reference else None
-    paired = PairedSquares(mc, run.group_size, measures.window_times) if mc else None
-    trajectory = np.empty((layout.times, layout.states), np.float32)
-    for block in blocks(stored):
+    distributions = Distributions(samples, measures, reference.scales) if reference else None
+    moments = reference.record["reference_moments"] if reference else None
+    paired = PairedErrors(mc, run.group_size, measures.window_times, moments) if mc else None
+    trajectory = np.empty((layout.times, layout.states))
+    for block in _checked_blocks(context, samples):
         sums.add(_slice(block.times), block.samples)
         if block.members.start == 0:
             trajectory[_slice(block.times)] = block.samples[..., 0]
@@ -137,7 +180,7 @@ def _reduce(
     record = _moments(sums, measures) | {"trajectory": trajectory}
     record |= {name: stored.attributes[name] for name in ("cpu_seconds", "highest_unstable_mode")}
     if paired:
-        record["paired"] = paired.sums()
+        record["paired"] = paired.sums
     if reference and distributions:
         E2 = np.abs(record["moments"][1] - reference.record["reference_moments"][1])
         record |= {"E2": E2, "window_E2": E2[_slice(measures.window_times)].mean(axis=0)}

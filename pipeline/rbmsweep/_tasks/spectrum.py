@@ -32,7 +32,7 @@ def reduce_spectrum(context: WorkerContext, run: Run, window: range, *_: Any) ->
         modes = range(first, min(first + width, K))
         band = stored.read(window, members, states_of(modes))
         for index, mode in enumerate(modes):
-            series = band[:, index * mode_size].T.astype(np.complex64)
+            series = band[:, index * mode_size].T.astype(np.result_type(band, np.complex64))
             if model.complex_modes:
                 series.imag = band[:, index * mode_size + 1].T
             energy[mode] = np.mean(series.real**2 + series.imag**2, dtype=np.float64)
