@@ -7,6 +7,7 @@ from rbmsweep._version import __version__
 
 if TYPE_CHECKING:
     from rbmsweep._api.export import to_netcdf
+    from rbmsweep._api.forecast import forecast
     from rbmsweep._api.results import Results, open_results
     from rbmsweep._api.run import run
     from rbmsweep._api.single_run import simulate
@@ -21,6 +22,7 @@ __all__ = [
     "Model",
     "Results",
     "__version__",
+    "forecast",
     "open_results",
     "run",
     "simulate",
@@ -34,6 +36,7 @@ _MODULES = {
     "InputError": "_errors",
     "Model": "_models.base",
     "Results": "_api.results",
+    "forecast": "_api.forecast",
     "open_results": "_api.results",
     "run": "_api.run",
     "simulate": "_api.single_run",

@@ -75,6 +75,20 @@ def run(
 
 
 @app.command()
+def forecast(
+    config: ConfigName,
+    accuracy: Accuracy = None,
+    out: Out = None,
+    workers: WorkerCount = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Estimate the full model's statistics to an accuracy, by multilevel Monte Carlo."""
+    from rbmsweep._cli.forecasting import forecast
+
+    raise typer.Exit(forecast(config, _out(config, out), accuracy, workers, scheduler))
+
+
+@app.command()
 def plan(config: ConfigName, out: Out = None) -> None:
     """Predict the time, memory, disk and files of the runs that are left."""
     from rbmsweep._cli import actions
