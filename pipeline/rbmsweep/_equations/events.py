@@ -1,0 +1,31 @@
+"""Which observables may look constant only because no member has crossed their threshold."""
+
+import ast
+
+from rbmsweep._equations.expressions import parse
+
+_WITH_THRESHOLDS = "minimum", "maximum", "clip", "where", "sign"
+
+
+def is_event(text: str) -> bool:
+    """Whether the expression can only be 0 or 1, so that its mean is a probability."""
+    return has_threshold(text) and _is_binary(parse(text))
+
+
+def has_threshold(text: str) -> bool:
+    return any(
+        isinstance(node, ast.Compare | ast.BoolOp | ast.Not)
+        or (isinstance(node, ast.Name) and node.id in _WITH_THRESHOLDS)
+        for node in ast.walk(parse(text))
+    )
+
+
+def _is_binary(node: ast.expr) -> bool:
+    match node:
+        case ast.Compare() | ast.BoolOp() | ast.UnaryOp(ast.Not()) | ast.Constant(0 | 1):
+            return True
+        case ast.BinOp(left, ast.Mult(), right) | ast.Call(ast.Name("where"), [_, left, right]):
+            return _is_binary(left) and _is_binary(right)
+        case ast.BinOp(ast.Constant(1), ast.Sub(), right):
+            return _is_binary(right)
+    return False

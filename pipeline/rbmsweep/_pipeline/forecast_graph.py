@@ -1,0 +1,142 @@
+"""The Dask tasks of a forecast. Several cases are under way at once, each in rounds of its own."""
+
+import functools
+from collections import Counter, deque
+from collections.abc import Iterator, Sequence
+from functools import partial
+from typing import Any
+
+from distributed import Client, Future, KilledWorker
+
+from rbmsweep._cluster.meter import Meter
+from rbmsweep._cluster.submitter import Submitter
+from rbmsweep._config.resolve import Models
+from rbmsweep._errors import StoppedError
+from rbmsweep._kernels.scheme import Scheme, discretise
+from rbmsweep._pipeline.forecast_ledger import Outlook, Steps
+from rbmsweep._pipeline.forecast_progress import Prospect
+from rbmsweep._pipeline.forecast_sampling import Sampling
+from rbmsweep._pipeline.graph import _hold
+from rbmsweep._planning.cases import Case
+from rbmsweep._progress import Progress
+from rbmsweep._statistics.level_sums import bin_count
+from rbmsweep._storage.directory import Directory
+from rbmsweep._tasks.context import WorkerContext
+from rbmsweep._tasks.sample_level import Job, run_jobs
+
+_SHORTEST_TASK, _LONGEST_BUNDLE = 0.1, 1.0  # seconds
+_INLINE_BYTES, _HELD_BYTES = 2**20, 2**28
+_SCHEMES = 64
+
+
+class ForecastGraph:
+    def __init__(
+        self,
+        client: Client,
+        directory: Directory,
+        models: Models,
+        prospect: Prospect,
+        meter: Meter,
+        progress: Progress,
+    ) -> None:
+        self._client, self._submitter = client, Submitter(client, progress)
+        self._context, self._models = WorkerContext(directory), models
+        self._prospect, self._meter = prospect, meter
+        self._scheme = functools.lru_cache(_SCHEMES)(self._discretise)
+        self._threads = max(sum(client.nthreads().values()), 1)
+        self._running: Counter[Sampling] = Counter()
+        self._ready: deque[Sampling] = deque()
+
+    def pilot(self, cases: Sequence[Case], accuracy: float) -> None:
+        """Take each case as far as its first outlook, and then say what the rest will cost."""
+        seconds = work = 0.0
+        for sampling in self._drive(cases, accuracy, stops_at_outlook=True):
+            seconds, work = seconds + sampling.ledger.cpu_seconds, work + sampling.ledger.work
+        self._prospect.announce(seconds / work, self._threads)
+
+    def sample(self, cases: Sequence[Case], accuracy: float) -> Iterator[Sampling]:
+        """Each case when it is finished. It starts afresh, so that no pilot is held meanwhile."""
+        for sampling in self._drive(cases, accuracy, stops_at_outlook=False):
+            self._prospect.revise(sampling.case, Outlook(0, ""))
+            yield sampling
+
+    def _drive(
+        self, cases: Sequence[Case], accuracy: float, stops_at_outlook: bool
+    ) -> Iterator[Sampling]:
+        a_case = max(64 * case.cells * bin_count(case.cells) for case in cases)
+        most = max(min(_HELD_BYTES // a_case, 2 * self._threads), 1)
+        waiting, active = deque(cases), dict[Sampling, Steps[None]]()
+        try:
+            while waiting or active:
+                if waiting and len(active) < most:
+                    sampling = Sampling(waiting.popleft(), accuracy, self._context.directory)
+                    active[sampling] = sampling.steps()
+                    self._ready.append(sampling)
+                elif not self._ready:
+                    self._submitter.drain(self._running.total() - 1)
+                elif not self._resume(
+                    active[each := self._ready.popleft()], each, stops_at_outlook
+                ):
+                    del active[each], self._running[each]
+                    yield each
+        finally:
+            self._submitter.abandon()
+
+    def _resume(self, steps: Steps[None], sampling: Sampling, stops_at_outlook: bool) -> bool:
+        """Until it has to wait for jobs. False if it is finished."""
+        for step in steps:
+            if isinstance(step, Outlook):
+                self._prospect.revise(sampling.case, step)
+                if stops_at_outlook:
+                    break
+            elif step:
+                self._submit(sampling, step)
+                return True
+        return False
+
+    def _submit(self, sampling: Sampling, jobs: Sequence[Job]) -> None:
+        share = sum(job.work for job in jobs) / self._threads / 2
+        bundles = list(_bundles(jobs, min(max(share, _SHORTEST_TASK), _LONGEST_BUNDLE)))
+        # Counted first, since a task may be handled while the next is submitted.
+        self._running[sampling] += len(bundles)
+        for bundle in bundles:
+            strides = sorted(set().union(*(job.strides for job in bundle)))
+            schemes: list[Any] = [self._scheme(sampling.case, stride) for stride in strides]
+            task = partial(run_jobs, self._context, sampling.case, bundle, strides)
+            # Dask would search a scheme among the inputs for futures, which takes milliseconds.
+            if isinstance(schemes[0], Scheme):
+                task, schemes = partial(task, *schemes), []
+            then = partial(self._on_done, sampling, sum(job.work for job in bundle))
+            self._submitter.submit(task, *schemes, then=then)
+
+    def _on_done(self, sampling: Sampling, work: float, future: Future) -> None:
+        try:
+            self._meter.add_task(*future.result())
+        except KilledWorker:
+            raise StoppedError("workers keep dying, perhaps out of memory") from None
+        self._running[sampling] -= 1
+        if not self._running[sampling]:
+            self._ready.append(sampling)
+        self._prospect.advance(sampling.case, work)
+
+    def _discretise(self, case: Case, stride: int) -> Scheme | Future:
+        """A large one stays on the workers. All those of a case are alike in this."""
+        dt = case.timing.dt if stride == 1 else case.timing.time(stride)
+        scheme = discretise(self._models[case.label][case.index], dt)
+        is_small = scheme.nbytes <= _INLINE_BYTES and stride == 1
+        if is_small or (stride > 1 and isinstance(self._scheme(case, 1), Scheme)):
+            return scheme
+        return self._submitter.submit(partial(_hold, scheme))
+
+
+def _bundles(jobs: Sequence[Job], seconds: float) -> Iterator[list[Job]]:
+    """The longest jobs first, so that the workers finish together."""
+    bundle: list[Job] = []
+    total = 0.0
+    for job in sorted(jobs, key=lambda job: -job.work):
+        if bundle and total + job.work > seconds:
+            yield bundle
+            bundle, total = [], 0.0
+        bundle.append(job)
+        total += job.work
+    yield bundle

@@ -1,0 +1,45 @@
+"""One HTML file with a forecast's results, levels and figures."""
+
+import base64
+import importlib.resources
+import json
+import re
+from collections.abc import Mapping
+from dataclasses import replace
+
+import jinja2
+import xarray as xr
+
+from rbmsweep._config.study import Sweep
+from rbmsweep._plots.forecast_tables import tables_of
+from rbmsweep._plots.report import config_text
+from rbmsweep._storage.forecast_format import FORECAST_FIGURES, FORECAST_REPORT
+
+
+def render_forecast(sweep: Sweep, forecasts: Mapping[str, xr.Dataset]) -> dict[str, bytes]:
+    """The report and the figures, by their names in the output directory."""
+    files: dict[str, bytes] = {}
+    sections = []
+    for label, forecast in forecasts.items():
+        images = []
+        if sweep.figures:
+            from rbmsweep._plots.forecast_figures import draw_forecast
+
+            for name, caption, drawn in draw_forecast(label, forecast):
+                files |= {f"{FORECAST_FIGURES}/{name}.{suffix}": x for suffix, x in drawn.items()}
+                images.append((name, caption, base64.b64encode(drawn["png"]).decode()))
+        sections.append((label, forecast.attrs, *tables_of(label, forecast), images))
+
+    folder = importlib.resources.files("rbmsweep._plots")
+    attributes = next(iter(forecasts.values())).attrs
+    [style] = re.findall("(?s)<style>.*</style>", (folder / "report.html.jinja").read_text("utf-8"))
+    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
+    page = environment.from_string((folder / "forecast.html.jinja").read_text("utf-8")).render(
+        style=style,
+        labels=", ".join(forecasts),
+        sections=sections,
+        attributes=attributes,
+        config=config_text(replace(sweep, tolerance=None)),
+        versions=json.loads(attributes["versions"]),
+    )
+    return files | {FORECAST_REPORT: page.encode()}

@@ -1,0 +1,57 @@
+"""The names in a group of forecast.zarr. Each variable also has the `vary` dimensions, first."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+FORECAST, FORECAST_REPORT, FORECAST_FIGURES = "forecast.zarr", "forecast.html", "figures/forecast"
+QUANTILES = (0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.975, 0.99)
+
+COORDINATES = {
+    "statistic": "statistic over members",
+    "time": "time",
+    "state": "state variable",
+    "quantile": "probability below the quantile",
+    "snapshot": "time of the snapshot",
+    "bin": "histogram bin",
+    "edge": "edge of the bins",
+    "level": "level, from the cheapest to the full model",
+}
+
+
+class Variable(NamedTuple):
+    dimensions: tuple[str, ...]
+    long_name: str
+    dtype: Any = np.float64
+
+
+def _with_stderr(name: str, dimensions: tuple[str, ...], long_name: str) -> dict[str, Variable]:
+    error = Variable(dimensions, f"standard error of the {long_name}")
+    return {name: Variable(dimensions, long_name), f"{name}_stderr": error}
+
+
+def _densities(prefix: str, outer: tuple[str, ...], ending: str) -> dict[str, Variable]:
+    return {
+        **_with_stderr(f"{prefix}pdf", (*outer, "bin"), f"probability density{ending}"),
+        f"{prefix}bin_edges": Variable((*outer, "edge"), f"edges of the bins{ending}"),
+        f"{prefix}bin_centers": Variable((*outer, "bin"), f"centres of the bins{ending}"),
+    }
+
+
+VARIABLES = {
+    **_with_stderr("moments", ("statistic", "time", "state"), "moments"),
+    **_with_stderr("quantiles", ("quantile", "time", "state"), "quantiles"),
+    **_densities("", ("snapshot", "state"), ""),
+    **_densities("window_", ("state",), ", pooled over the window"),
+    "achieved_accuracy": Variable(
+        ("time", "state"), "larger 95% half-width: the mean's over the std, the variance's relative"
+    ),
+    "level_modes": Variable(("level",), "modes that the level keeps"),
+    "level_dt": Variable(("level",), "step of the level"),
+    "level_members": Variable(("level",), "members, or pairs with the level below", np.int64),
+    "level_cpu_seconds": Variable(("level",), "CPU time of the level, in seconds"),
+    # Text has a fixed width, since zarr's `string` loads as a type on which much of xarray raises.
+    "status": Variable((), "met, partial or failed", np.array("partial").dtype),
+    "mc_cpu_seconds": Variable((), "estimated CPU time of plain mc to the same accuracy"),
+    "cpu_seconds": Variable((), "all CPU time but start-up, compiling and figures, in seconds"),
+}

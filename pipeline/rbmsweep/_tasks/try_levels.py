@@ -1,0 +1,90 @@
+"""The pilot: every candidate on the same few members, and how closely each follows the others."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rbmsweep._errors import DivergenceError
+from rbmsweep._planning.cases import Case
+from rbmsweep._planning.levels import Setting, full_model
+from rbmsweep._planning.pilot import candidates_of, pilot_work
+from rbmsweep._statistics import Floats
+from rbmsweep._statistics.level_sums import Frame
+from rbmsweep._storage.sum_files import Arrays
+from rbmsweep._tasks.members import Stepper
+from rbmsweep._tasks.sample_level import LARGEST_Z
+
+_WATCHED_CELLS, _MOST_CELLS = 128, 1024
+_UNSEEN_PAIRS = 0.25  # that disagree on an event, beyond those that the pilot saw
+_ROUNDING = 64 * np.finfo(float).eps
+
+
+@dataclass(frozen=True)
+class TryLevels:
+    """Its members are not used again, so that choosing by them biases nothing."""
+
+    case: Case
+    members: int
+    frame: Frame
+
+    @property
+    def file(self) -> str:
+        return self.case.pilot_file(self.members, candidates_of(self.case))
+
+    @property
+    def work(self) -> float:
+        return pilot_work(self.case, self.members)
+
+    @property
+    def strides(self) -> set[int]:
+        return {each.stride for each in candidates_of(self.case)}
+
+    @np.errstate(all="ignore")
+    def run(self, stepper: Stepper) -> Arrays:
+        candidates, cells = candidates_of(self.case), self._watched_cells()
+        origin, scale = self.frame.origin[cells, None], self.frame.scale[cells, None]
+        z = np.full((len(cells), len(candidates), self.members), np.nan)
+        has_failed = np.zeros(len(candidates), bool)
+        for index, setting in enumerate(candidates):
+            try:
+                z[:, index] = (self._samples(stepper, setting, cells) - origin) / scale
+            except DivergenceError:
+                if not index:
+                    raise
+                has_failed[index] = True
+
+        mean, std = z[:, 0].mean(axis=-1), z[:, 0].std(axis=-1)
+        is_target = std > _ROUNDING * abs(origin / scale)[:, 0]
+        z = (z[is_target] - mean[is_target, None, None]) / std[is_target, None, None]
+        has_failed |= ~(abs(z) < LARGEST_Z).all(axis=(0, 2))
+        z[:, has_failed] = 0
+        # A member moves the mean by z, and the variance by z², in the units of the accuracy.
+        effects = np.concatenate([z, z * z])
+        effects -= effects.mean(axis=-1, keepdims=True)
+        unseen = self.case.is_event()[cells][is_target] * _UNSEEN_PAIRS / self.members
+        return {
+            "covariances": np.einsum("tam,tbm->tab", effects, effects) / (self.members - 1),
+            "unseen": np.concatenate([unseen / std[is_target] ** n for n in (2, 4)]),
+            "has_failed": has_failed,
+        }
+
+    def _watched_cells(self) -> np.ndarray:
+        """The judged states, at times spread over the window."""
+        case = self.case
+        judged = np.flatnonzero(case.is_judged()).reshape(len(case.window), -1)
+        times = max(_WATCHED_CELLS // judged.shape[1], 2)
+        cells = judged[_spread(len(judged), times)].ravel()
+        return cells[_spread(len(cells), _MOST_CELLS)]
+
+    def _samples(self, stepper: Stepper, setting: Setting, cells: np.ndarray) -> Floats:
+        """(cell, member). It steps on to the end, since a level must not diverge later either."""
+        case, states = self.case, len(self.case.states)
+        times = np.union1d(cells // states, [case.timing.saves - 1])
+        rows = np.searchsorted(times, cells // states) * states + cells % states
+        spec = setting.spec(case, "pilot", noise=full_model(case))
+        groups = stepper.groups(range(self.members), case.model.batched_modes)
+        return np.hstack([np.vstack([*stepper.pieces(spec, x, times)])[rows] for x in groups])
+
+
+def _spread(count: int, most: int) -> np.ndarray:
+    return np.unique(np.linspace(0, count - 1, min(count, most)).round().astype(int))
