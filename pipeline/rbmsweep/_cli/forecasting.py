@@ -37,7 +37,7 @@ def forecast(
 
     for label, dataset in forecasts.items():
         for table in tables_of(label, dataset):
-            terminal.show(table.first(_TERMINAL_ROWS))
+            terminal.show(table)
         for warning in dataset.attrs["warnings"].splitlines()[:_TERMINAL_ROWS]:
             terminal.warn(f"warning: {warning}")
     terminal.note("")
@@ -80,12 +80,12 @@ class _ForecastTerminal(Terminal, ForecastProgress):
             self.note(text)
 
     def show(self, table: Table) -> None:
-        lines = table.columns, *table.rows
+        lines = table.columns, *table.rows[:_TERMINAL_ROWS]
         widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
         self.note(f"\n{table.title}")
         for line in lines:
             self.note("  ".join(cell.rjust(n) for cell, n in zip(line, widths, strict=True)))
-        if table.rows_left_off:
-            self.note(f"… and {table.rows_left_off:,} more rows in the report and the dataset")
-        for remark in table.remarks:
+        if more := len(table.rows[_TERMINAL_ROWS:]):
+            self.note(f"… and {more:,} more rows in the report")
+        for remark in table.remarks[:_TERMINAL_ROWS]:
             self.note(remark)

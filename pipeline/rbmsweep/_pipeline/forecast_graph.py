@@ -104,7 +104,7 @@ class ForecastGraph:
             schemes: list[Any] = [self._scheme(sampling.case, stride) for stride in strides]
             task = partial(run_jobs, self._context, sampling.case, bundle, strides)
             # Dask would search a scheme among the inputs for futures, which takes milliseconds.
-            if isinstance(schemes[0], Scheme):
+            if all(isinstance(scheme, Scheme) for scheme in schemes):
                 task, schemes = partial(task, *schemes), []
             then = partial(self._on_done, sampling, sum(job.work for job in bundle))
             self._submitter.submit(task, *schemes, then=then)
@@ -120,11 +120,10 @@ class ForecastGraph:
         self._prospect.advance(sampling.case, work)
 
     def _discretise(self, case: Case, stride: int) -> Scheme | Future:
-        """A large one stays on the workers. All those of a case are alike in this."""
+        """A large one stays on the workers."""
         dt = case.timing.dt if stride == 1 else case.timing.time(stride)
         scheme = discretise(self._models[case.label][case.index], dt)
-        is_small = scheme.nbytes <= _INLINE_BYTES and stride == 1
-        if is_small or (stride > 1 and isinstance(self._scheme(case, 1), Scheme)):
+        if scheme.nbytes <= _INLINE_BYTES:
             return scheme
         return self._submitter.submit(partial(_hold, scheme))
 

@@ -35,9 +35,13 @@ class Estimate:
     lowest_kurtosis: Floats  # of the lowest level alone, which is far less noisy
 
     @property
+    @np.errstate(all="ignore")
     def stderr(self) -> Floats:
         n = self.members[:, None, None]
-        return np.sqrt((self.variances / n + self.unseen / n**2).sum(axis=0))
+        squares = (self.variances / n + self.unseen / n**2).sum(axis=0)
+        # The square of the mean's error is all the error of an even chance's variance.
+        squares[2] += 2 * squares[0] ** 2
+        return np.sqrt(squares)
 
 
 @np.errstate(all="ignore")
