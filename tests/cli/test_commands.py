@@ -37,6 +37,7 @@ def test_help_imports_nothing_heavy():
         (["run", "quik"], "Did you mean 'quick'"),
         (["run", "quick", "--workers", "0"], "workers must be from 1"),
         (["run", "quick", "--tolerance", "0,1"], "decimal comma"),
+        (["run", "quick", "--accuracy", "0"], "--accuracy: must be above 0"),
         (["status", "."], "holds no sweep"),
         (["plot", "nowhere"], "holds no sweep"),
         (["init", "papre"], "Did you mean 'paper'"),
@@ -58,7 +59,8 @@ def test_own_model_from_init_to_report_and_again(tmp_path):
     first = call("run", "own-model.toml", cwd=folder)
     assert first.returncode == 0
     assert "\x1b" not in first.stdout
-    assert "paired bias" in first.stdout
+    assert first.stdout.index("report ") < first.stdout.index("jet, gamma = 1.0, at t = 5…10: ")
+    assert len(first.stdout[first.stdout.index("jet, gamma") :].splitlines()) < 20
     out = folder / "results/own-model"
     assert str(out / "summary.zarr") in first.stdout
     for name in "error_vs_p", "error_vs_tau", "error_vs_gamma", "error_vs_cost", "pdfs_jet":
@@ -71,7 +73,8 @@ def test_own_model_from_init_to_report_and_again(tmp_path):
     size = sum(path.stat().st_size for path in before)
     assert 0.5 < 1e6 * float(re.search(r"disk +([\d.]+) MB", planned)[1]) / size < 2
 
-    again = call("run", "own-model.toml", cwd=folder)
+    again = call("run", "own-model.toml", "--all", cwd=folder)
+    assert "paired bias" in again.stdout
     assert "already done" in again.stdout
     assert "Starting" not in again.stdout
     assert stamps(out) == before
@@ -123,7 +126,7 @@ def test_a_terminal_gets_a_bar_with_the_time_left(tmp_path):
     with subprocess.Popen(arguments, stdout=writer, env=os.environ | {"TERM": "xterm"}) as process:
         os.close(writer)
         shown = b""
-        while b"report" not in shown.rpartition(b"paired")[2] or b"paired" not in shown:
+        while b"largest error" not in shown:
             shown += os.read(reader, 4096)
     os.close(reader)
     assert process.returncode == 0

@@ -34,6 +34,8 @@ def study_of(config):
         ({"tau": 0.25}, {}, "tau = 0.25 is not a whole multiple.*Nearest: 0.2 or 0.3"),
         ({"tau": 0.01}, {}, "Nearest: 0.1."),
         ({"seed": range(300_000)}, {}, "points.*over the limit"),
+        ({"dt": 0.25}, {}, "sweep.dt = 0.25 is not a whole multiple of dt = 0.1"),
+        ({"dt": 0.2}, {}, "save_every = 0.3 is not a whole multiple of dt = 0.2"),
         ({}, {"T": 1.25}, "T = 1.25.*Nearest: 1.2 or 1.3"),
         ({}, {"T": 1e300}, "over the limit"),
         ({}, {"T": 1e6}, "raise save_every"),

@@ -82,3 +82,20 @@ def test_a_run_does_not_depend_on_the_rest_of_the_sweep(tmp_path, client):
     rbmsweep.run(tiny({"algorithm": ["rbm", "rbm_lazy"]}), tmp_path / "all", client=client)
     rbmsweep.run(tiny({"p": 5, "tau": 0.3, "seed": 1}), tmp_path / "one", client=client)
     assert sample_bytes(tmp_path / "one").items() < sample_bytes(tmp_path / "all").items()
+
+
+def test_runs_of_an_earlier_scheme_stay_and_are_said_to_be_redone(
+    tmp_path, client, monkeypatch, caplog
+):
+    config = tiny({"p": 5, "tau": 0.1}, parameters={"K": 40})
+    with monkeypatch.context() as patch:
+        patch.setattr(resolving, "SCHEME_VERSION", 1)
+        rbmsweep.run(config, tmp_path, client=client)
+    before = runs_in(tmp_path)
+    assert rbmsweep.open_results(tmp_path).samples(seed=0).attrs["scheme_version"] == 1
+    with caplog.at_level("INFO", "rbmsweep"):
+        results = rbmsweep.run(config, tmp_path, client=client)
+    assert "2 runs of rbm are stored from an earlier version" in caplog.text
+    assert "2 runs to simulate" in caplog.text
+    assert before.items() < runs_in(tmp_path).items()
+    assert results.samples(seed=0).attrs["scheme_version"] == 2

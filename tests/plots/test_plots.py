@@ -55,8 +55,7 @@ def test_a_bias_that_may_be_zero_is_an_upper_bound_outside_the_fit(out):
     reach = max(-found.window_bias_low[-1], found.window_bias_high[-1])
     np.testing.assert_allclose(bounds[0].get_ydata().astype(float), [reach])
     assert found.slope_p.sel(fit="points") == 2
-    slope = f"slope {found.slope_p.sel(fit='slope').item():.2f}".replace("-", "−")
-    assert slope in ax.get_legend().get_texts()[0].get_text()
+    assert "slope" not in ax.get_legend().get_texts()[0].get_text()
 
 
 @pytest.mark.parametrize(
@@ -108,9 +107,16 @@ def test_the_report_is_self_contained_and_names_stay_text(out):
         len(images)
         == len(list(out.glob("figures/*.png")))
         == len(list(out.glob("figures/*.pdf")))
-        == 11
+        == 12
     )
-    for text in LABEL, "<script>alert(1)</script>", "Cheapest with", "save_every = 0.3", "numba":
+    for text in (
+        LABEL,
+        "<script>alert(1)</script>",
+        "meets",
+        "Cheapest with",
+        "save_every = 0.3",
+        "numba",
+    ):
         assert text in page.text
 
 

@@ -124,6 +124,7 @@ class Results(Mapping[str, xr.Dataset]):
         `error="bias"` shows the paired bias in place of E2.
         """
         from rbmsweep._plots.panels import prepare
+        from rbmsweep._plots.style import add_colour_bar
 
         study = self._study(model)
         summary = self._for_the_verdict(study) if name == "verdict" else self[study.label]
@@ -133,6 +134,8 @@ class Results(Mapping[str, xr.Dataset]):
 
             ax = pyplot.figure(figsize=(7.5, 4.5), layout="constrained").add_subplot()
         draw(ax)
+        if name == "joint_pdfs" and ax.images:
+            add_colour_bar(ax.images[-1], ax=ax)
         return ax
 
     def _for_the_verdict(self, study: Study) -> xr.Dataset:

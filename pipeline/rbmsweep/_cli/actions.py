@@ -16,7 +16,7 @@ from rbmsweep._planning.plan import PROCESS_BYTES, check_room, size_text, timed_
 from rbmsweep._storage.summary_format import SUMMARY
 
 _TERMINAL_ROWS = 30
-_START_SECONDS = 3  # of each process
+_START_SECONDS = 2.5  # of each process
 _INTERRUPTED = 130
 
 
@@ -42,13 +42,13 @@ def run(
 def plan(source: str, out: str) -> None:
     config, terminal = Config.load(source), Terminal()
     sweep, models = resolve(config)
-    workers = Workers().or_queue(config.cluster)
+    workers = Workers(are_processes=True).or_queue(config.cluster)
     inventory, left = plan_sweep(sweep, Output(out))
     for note in *sweep.notes, *redo_remarks(inventory):
         terminal.note(note)
     stepping, count = timed_stepping(left, inventory, models), workers.local_count(left)
     work = stepping + left.other_seconds
-    seconds = work + _START_SECONDS * (1 + count) if work else 0
+    seconds = work + _START_SECONDS * (1 + count * workers.uses_processes(left)) if work else 0
     points = sum(study.points for study in sweep.studies)
     lines = {
         "runs": f"{left.runs:,} to do, {len(inventory.done):,} already done, for {points:,} points",
@@ -58,11 +58,11 @@ def plan(source: str, out: str) -> None:
         "files": f"{left.files:,} more",
     }
     if count and work:
-        wall = duration_text(2 * _START_SECONDS + work / count)
+        wall = duration_text(_START_SECONDS * (1 + workers.uses_processes(left)) + work / count)
         lines["wall time"] = f"{wall} on {count} local worker{'s' * (count > 1)}"
     for name, text in lines.items():
         terminal.note(f"{name:<10} {text}")
-    check_room(left, inventory, count)
+    check_room(left, inventory, count, workers.uses_processes(left))
 
 
 def status(out: str) -> int:

@@ -1,5 +1,6 @@
 """The commands. Each imports what it needs when it runs, so that `--help` answers at once."""
 
+import gc
 import signal
 import sys
 from pathlib import Path
@@ -24,7 +25,7 @@ Out = Annotated[
 ]
 Directory = Annotated[str, typer.Argument(metavar="DIR", help="The output directory of a sweep.")]
 WorkerCount = Annotated[
-    int | None, typer.Option(metavar="N", help="Local processes.", show_default="one a core")
+    int | None, typer.Option(metavar="N", help="Local processes.", show_default="as many as pay")
 ]
 Scheduler = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="Use this running Dask scheduler.")
@@ -144,6 +145,8 @@ def main() -> None:
     for stream in sys.stdout, sys.stderr:
         if reconfigure := getattr(stream, "reconfigure", None):
             reconfigure(errors="replace")
+    # Imports and figures make many small objects, and hardly any garbage.
+    gc.set_threshold(200_000, 20, 20)
     # A batch system ends a job with this signal, and our workers should then be closed too.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
@@ -156,6 +159,9 @@ def main() -> None:
             f"stopped: {error}. Finished runs are kept, and the same command goes on.", err=True
         )
         sys.exit(1)
+    finally:
+        # Otherwise Python searches all its objects for garbage again as it exits.
+        gc.freeze()
 
 
 def _out(config: str, out: str | None) -> str:

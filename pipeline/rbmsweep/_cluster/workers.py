@@ -1,11 +1,12 @@
 """Where the work of a command runs."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Protocol
 
 from rbmsweep._cluster.compatibility import check_cluster
+from rbmsweep._cluster.side_by_side import map_side_by_side
 from rbmsweep._config.cluster import JobQueue, job_queue_of
 from rbmsweep._errors import InputError
 from rbmsweep._memory import free_memory
@@ -15,7 +16,9 @@ from rbmsweep._storage.directory import Directory
 if TYPE_CHECKING:
     from distributed import Client
 
-_MOST_WORKERS = 1024
+_MOST_WORKERS, _MOST_SIDE_BY_SIDE = 1024, 8
+# Up to these, what processes would gain is less than they take to start.
+_THREAD_SECONDS, _THREAD_BYTES = 60, 1e9
 
 
 class Demand(Protocol):
@@ -36,7 +39,7 @@ class Workers:
     scheduler: str | None = None
     count: int | None = None
     queue: JobQueue | None = None
-    are_processes: bool = False
+    are_processes: bool = False  # local workers may be, where that pays
 
     def __post_init__(self) -> None:
         if self.count is None:
@@ -66,6 +69,20 @@ class Workers:
             return self.count or 1
         return max(min(useful, int(free_memory() / demand.worker_bytes)), 1)
 
+    def uses_processes(self, demand: Demand) -> bool:
+        """Threads start at once, but only their kernels run in parallel, and they die together."""
+        is_large = demand.seconds > _THREAD_SECONDS or demand.worker_bytes > _THREAD_BYTES
+        return self.are_processes and bool(self.count or is_large)
+
+    def map_here(self, function: Callable[[Any], Any], items: Sequence[Any]) -> Iterable[Any]:
+        """On this machine, and side by side if processes may be started."""
+        from dask.system import CPU_COUNT
+
+        count = self.count or CPU_COUNT
+        if self.are_processes and min(count, len(items)) > 1:
+            return map_side_by_side(function, items, min(count, _MOST_SIDE_BY_SIDE))
+        return map(function, items)
+
     @contextmanager
     def connect(
         self, demand: Demand, directory: Directory, progress: Progress
@@ -75,7 +92,7 @@ class Workers:
 
             count = self.local_count(demand)
             progress.note(f"Starting {count} local worker{'s' * (count > 1)}.")
-            with local_cluster(count, self.are_processes) as client:
+            with local_cluster(count, self.uses_processes(demand)) as client:
                 yield client
         else:
             with self._elsewhere(progress) as client:

@@ -47,7 +47,7 @@ def publish_summary(inventory: Inventory, records: Spool, scratch: Path) -> None
     output.mark_published("summary", inventory.fingerprint(), output.directory.sizes(SUMMARY))
 
 
-def publish_figures(outcome: Outcome, mapper: Mapper = map) -> None:
+def publish_figures(outcome: Outcome, mapper: Mapper) -> None:
     from rbmsweep._plots.report import render_report
 
     inventory = outcome.inventory
@@ -56,7 +56,12 @@ def publish_figures(outcome: Outcome, mapper: Mapper = map) -> None:
     figures, version = figures_of(sweep), inventory.fingerprint() + attributes["created"]
     goals = {study.label: sweep.goal(study) for study in sweep.studies}
     draw = partial(_draw, root=directory.root, version=version, goals=goals)
-    # The largest first, so that the workers finish together.
+    if figures:
+        # Once, for the processes that draw to inherit.
+        from rbmsweep._plots.figures import prepare_to_draw
+
+        prepare_to_draw()
+    # The largest first, so that they finish together.
     drawn = mapper(draw, sorted(figures, key=lambda plan: -sum(map(len, plan.rows))))
     verdicts, tables, warnings = outcome.verdicts, outcome.tables, outcome.warnings
     files = {name: data for each in drawn for name, data in each.items()}
@@ -81,7 +86,6 @@ def _figures_fingerprint(inventory: Inventory, are_drawn: bool) -> str:
 
 
 def _draw(plan: Any, root: str, version: str, goals: dict[str, Goal]) -> dict[str, bytes]:
-    # The driver need not import matplotlib if the workers draw.
     from rbmsweep._plots.figures import draw_figure
 
     return draw_figure(plan, root, version, goals)

@@ -1,11 +1,8 @@
 """The steps that `sweep.py` puts in order."""
 
-import gc
-import importlib
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from rbmsweep._cluster.workers import Workers
 from rbmsweep._config.resolve import Models
@@ -40,7 +37,7 @@ def planned(
 
     def plan_that_fits() -> tuple[Inventory, Plan]:
         inventory, plan = plan_sweep(sweep, output)
-        check_room(plan, inventory, workers.local_count(plan), workers.are_processes)
+        check_room(plan, inventory, workers.local_count(plan), workers.uses_processes(plan))
         if plan.runs and workers.are_local:
             check_compiler()
         return inventory, plan
@@ -61,7 +58,7 @@ def planned(
         yield found
 
 
-def already_done(inventory: Inventory, progress: Progress) -> Outcome | None:
+def already_done(inventory: Inventory, workers: Workers, progress: Progress) -> Outcome | None:
     """If the runs and the summary are up to date, only the figures may need drawing."""
     with locked(inventory.output, "publish", progress):
         if not (inventory.is_complete and has_summary(inventory)):
@@ -70,7 +67,7 @@ def already_done(inventory: Inventory, progress: Progress) -> Outcome | None:
         progress.note(f"All {len(inventory.done):,} runs were already done.")
         outcome = Outcome(inventory)
         if not has_figures(inventory):
-            publish_figures(outcome)
+            publish_figures(outcome, workers.map_here)
         return outcome
 
 
@@ -88,42 +85,28 @@ def connected(
 
 
 @contextmanager
-def computed(
-    client: "Client", inventory: Inventory, models: Models | None, progress: Progress
-) -> Iterator[Spool]:
-    """Simulate what is missing, if `models` is given, and reduce every run to a record."""
+def spooled(output: Output) -> Iterator[Spool]:
+    """A place on disk for the record of each run."""
+    with output.directory.scratch() as folder, open(folder / "records", "w+b") as file:
+        yield Spool(file)
+
+
+def run_and_reduce(
+    client: "Client",
+    inventory: Inventory,
+    models: Models | None,
+    records: Spool,
+    progress: Progress,
+) -> None:
+    """Without `models`, it reduces what is stored."""
     from rbmsweep._pipeline.graph import Graph
 
-    with inventory.output.directory.scratch() as folder, open(folder / "records", "w+b") as file:
-        records = Spool(file)
-        Graph(client, inventory, models, records, progress).compute()
-        yield records
+    Graph(client, inventory, models, records, progress).compute()
 
 
-def publish(
-    client: "Client", inventory: Inventory, records: Spool, workers: Workers, progress: Progress
-) -> Outcome:
-    from distributed import fire_and_forget
-
+def publish(inventory: Inventory, records: Spool, workers: Workers, progress: Progress) -> Outcome:
     progress.note("Writing the summary, the figures and the report.")
-    # Matplotlib is not safe in threads, and only our own processes are known to have one.
-    draws_on_workers = workers.are_local and workers.are_processes and inventory.sweep.figures
-    for address in client.nthreads() if draws_on_workers else ():
-        fire_and_forget(client.submit(_prepare_to_draw, workers=[address], pure=False))
     with inventory.output.directory.scratch() as folder:
         publish_summary(inventory, records, folder)
-    outcome = Outcome(inventory)
-    publish_figures(outcome, partial(_map_on, client) if draws_on_workers else map)
+    publish_figures(outcome := Outcome(inventory), workers.map_here)
     return outcome
-
-
-def _prepare_to_draw() -> None:
-    """A worker imports while the driver writes the summary."""
-    importlib.import_module("rbmsweep._plots.figures")
-    # Drawing makes many objects, and each full collection would walk all that is imported.
-    gc.freeze()
-
-
-def _map_on(client: "Client", function: Any, items: list[Any]) -> Iterator[Any]:
-    futures = [client.submit(partial(function, item), pure=False) for item in items]
-    return (future.result() for future in futures)

@@ -9,7 +9,15 @@ from rbmsweep._config.resolve import resolve
 from rbmsweep._pipeline.guards import explained, locked
 from rbmsweep._pipeline.outcome import Outcome
 from rbmsweep._pipeline.publishing import has_summary, publish_figures
-from rbmsweep._pipeline.steps import already_done, computed, connected, plan_sweep, planned, publish
+from rbmsweep._pipeline.steps import (
+    already_done,
+    connected,
+    plan_sweep,
+    planned,
+    publish,
+    run_and_reduce,
+    spooled,
+)
 from rbmsweep._planning.output import Output
 from rbmsweep._progress import Progress
 
@@ -26,16 +34,17 @@ def run_sweep(
 
     # Plan: find which runs are stored, and whether the rest fit.
     with planned(sweep, output, workers, progress) as (inventory, plan):
-        if outcome := already_done(inventory, progress):
+        if outcome := already_done(inventory, workers, progress):
             return outcome
-        with (
-            connected(inventory, plan, workers, progress) as client,
+
+        with spooled(output) as records:
             # Run what is missing, and reduce each run as it is finished.
-            computed(client, inventory, models, progress) as records,
-            locked(output, "publish", progress),
-        ):
-            # Publish the summary, the figures and the report.
-            return publish(client, inventory, records, workers, progress)
+            with connected(inventory, plan, workers, progress) as client:
+                run_and_reduce(client, inventory, models, records, progress)
+
+            # Publish the summary, the verdict, the figures and the report.
+            with locked(output, "publish", progress):
+                return publish(inventory, records, workers, progress)
 
 
 def plot_sweep(output: Output, workers: Workers, progress: Progress, **report: Any) -> Outcome:
@@ -44,10 +53,9 @@ def plot_sweep(output: Output, workers: Workers, progress: Progress, **report: A
     with explained(output), locked(output, "publish", progress):
         inventory, plan = plan_sweep(replace(output.read_sweep(), figures=True, **report), output)
         if has_summary(inventory):
-            publish_figures(outcome := Outcome(inventory))
+            publish_figures(outcome := Outcome(inventory), workers.map_here)
             return outcome
-        with (
-            workers.connect(plan, output.directory, progress) as client,
-            computed(client, inventory, None, progress) as records,
-        ):
-            return publish(client, inventory, records, workers, progress)
+        with spooled(output) as records:
+            with workers.connect(plan, output.directory, progress) as client:
+                run_and_reduce(client, inventory, None, records, progress)
+            return publish(inventory, records, workers, progress)

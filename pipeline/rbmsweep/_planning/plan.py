@@ -20,7 +20,7 @@ from rbmsweep._storage.summary_format import VARIABLES, without_unswept
 
 PROCESS_BYTES = 250e6  # Python with Dask, numba and matplotlib
 _RUN_FILES, _FILE_BYTES = 6, 4096
-_FIGURE_SECONDS, _FIGURE_BYTES = 1.5, 450e3
+_FIGURE_SECONDS, _FIGURE_BYTES = 0.8, 300e3
 _PROBE_SECONDS = 0.02
 
 

@@ -16,7 +16,8 @@ _ERRORS = (
 
 _VERDICT = (
     "Each setting's largest error against its cost at equal sampling error. Bars reach up to the "
-    "95% bound, which must lie under the dashed line. The labelled points are the frontier."
+    "95% bound, which must lie under the dashed line. The steps join the frontier, and the "
+    "cheapest setting that meets the accuracy is in bold."
 )
 
 
@@ -34,6 +35,7 @@ class FigurePlan:
     panel_inches: tuple[float, float]
     shares_legend: bool = False
     shares_title: bool = False
+    shares_colour_bar: bool = False
 
 
 def figures_of(sweep: Sweep) -> list[FigurePlan]:
@@ -127,4 +129,11 @@ def _densities(study: Study) -> Iterator[FigurePlan]:
             for source in ({}, smallest)
         ]
         caption = f"{label}: joint PDFs at a snapshot (upper rows) and over the window."
-        yield FigurePlan(f"joint_pdfs_{label}", caption, rows, (4.2, 3.2), shares_title=True)
+        yield FigurePlan(
+            f"joint_pdfs_{label}",
+            caption,
+            rows,
+            (3.8, 3),
+            shares_title=True,
+            shares_colour_bar=True,
+        )

@@ -59,7 +59,7 @@ def pdfs(ax: Axes, selection: Selection) -> None:
 
 
 def joint_pdf(ax: Axes, selection: Selection) -> None:
-    """Of the reference, unless an algorithm is chosen. All have the reference's colour scale."""
+    """Of the reference, unless an algorithm is chosen. The colour is relative to its peak."""
     of_runs = ["algorithm", "p", "N1", "tau"] if "algorithm" in selection.chosen else []
     held, prefix, when = _view(selection, [*of_runs, "pair"])
     density = reference = selection.get(f"reference_{prefix}joint_pdf", held).values
@@ -70,17 +70,17 @@ def joint_pdf(ax: Axes, selection: Selection) -> None:
         source = f"{labels_text({name: held.pop(name) for name in ('algorithm', 'N1')})}, {seeds}"
     names = selection.summary["state"].values.tolist()
     states = [names[i] for i in joint_pairs(len(names))[pair_labels(names).index(held["pair"])]]
-    ax.set_title(f"{selection.title(held)}\n{when}\n{source}")
+    shown = {name: x for name, x in held.items() if of_runs or name != selection.step_name}
+    ax.set_title(f"{selection.title(shown)}\n{when}: {source}")
     ax.set(xlabel=plain(states[0]), ylabel=plain(states[1]))
     ax.locator_params(nbins=4)
     if not (density > 0).any():
         return say(ax, "no finished runs")
     x, y = (selection.get(f"{prefix}bin_edges", held, {"state": state}).values for state in states)
-    norm = LogNorm(min(reference[reference > 0].min(), reference.max() / 10), reference.max())
     extent = x[0], x[-1], y[0], y[-1]
     options: Style = {"origin": "lower", "aspect": "auto", "interpolation": "none"}
-    image = ax.imshow(_positive(density).T, "viridis", norm, extent=extent, **options)
-    set_log_ticks(ax.figure.colorbar(image, ax=ax, label="density").ax.yaxis)
+    relative = _positive(density).T / reference.max()
+    ax.imshow(relative, "viridis", LogNorm(1e-4, 1), extent=extent, **options)
 
 
 def _view(selection: Selection, names: list[str]) -> tuple[dict[str, Any], str, str]:

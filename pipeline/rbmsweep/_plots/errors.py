@@ -37,8 +37,10 @@ def E2_against(ax: Axes, selection: Selection, along: str) -> None:
     x, counts = _positions(selection, along), []
 
     mc = {"algorithm": "mc"} | {name: selection.one(name) for name in ("p", "tau") if name != along}
-    mean, low, high = spread_over_seeds(floor := selection.get("window_E2", mc, held))
-    if along in ("p", "tau") and np.isfinite(mean[0]):
+    own_step = {"dt": selection.summary.attrs["dt"]} if selection.step_name else {}
+    mean, low, high = spread_over_seeds(floor := selection.get("window_E2", mc, held, own_step))
+    mean, low, high = np.atleast_1d(mean, low, high)
+    if along in ("p", "tau", selection.step_name) and np.isfinite(mean[0]):
         ax.axhspan(low[0], high[0], color=GREY, alpha=0.15, linewidth=0)
         ax.axhline(mean[0], color=GREY, label="mc: sampling floor")
     else:
@@ -66,7 +68,9 @@ def bias_against(ax: Axes, selection: Selection, along: str) -> None:
         value, low, high = (
             selection.get(f"window_bias{end}", held, curve).values for end in ("", "_low", "_high")
         )
-        kinds |= _draw_estimates(ax, _side_by_side(x, index, len(curves)), value, low, high, style)
+        kinds |= _draw_estimates(
+            ax, shifted := _side_by_side(x, index, len(curves)), value, low, high, style
+        )
         label, resolved = (
             "mc" if curve["algorithm"] == "mc" else labels_text(curve),
             is_resolved(low, high),
@@ -80,7 +84,9 @@ def bias_against(ax: Axes, selection: Selection, along: str) -> None:
             label += separator + fit
         else:
             line = np.abs(value[resolved])
-        ax.plot(x[resolved], line, linewidth=1, color=style["color"], linestyle=style["linestyle"])
+        ax.plot(
+            shifted[resolved], line, linewidth=1, color=style["color"], linestyle=style["linestyle"]
+        )
         ax.plot([], [], label=label, **style)
         counts.append(selection.get("seeds_paired", held, curve))
         if curve["algorithm"] == "rbm" and _draw_closed_form(ax, selection, x, held | curve):
@@ -135,7 +141,7 @@ def _positions(selection: Selection, along: str) -> Floats:
 
 def _side_by_side(x: Floats, index: int, count: int) -> Floats:
     """Shifted a little, so that the bars of different curves do not hide each other."""
-    share = 0.012 * (index - (count - 1) / 2)
+    share = min(0.012, 0.08 / count) * (index - (count - 1) / 2)
     return x * (x.max() / x.min()) ** share if (x > 0).all() else x + np.ptp(x) * share
 
 

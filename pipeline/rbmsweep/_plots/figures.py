@@ -1,4 +1,4 @@
-"""Draw one figure of the catalogue, and save it. This may run on a worker."""
+"""Draw one figure of the catalogue, and save it. This may run in another process."""
 
 import functools
 import io
@@ -7,15 +7,25 @@ from collections.abc import Mapping
 
 import matplotlib
 import xarray as xr
+from matplotlib.axis import Axis
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
-from matplotlib.layout_engine import ConstrainedLayoutEngine
+from matplotlib.layout_engine import TightLayoutEngine
+from matplotlib.ticker import FixedLocator
 
 from rbmsweep._config.study import Goal
 from rbmsweep._plots.catalogue import FigurePlan
+from rbmsweep._plots.fonts import plain_font, register
 from rbmsweep._plots.panels import prepare
-from rbmsweep._plots.style import RC
+from rbmsweep._plots.style import RC, Style, add_colour_bar
 from rbmsweep._storage.bucket import open_directory
 from rbmsweep._storage.reading import open_summary_group
+
+_FORMATS: dict[str, Style] = {"png": {"pil_kwargs": {"compress_level": 3}}, "pdf": {}}
+
+
+def prepare_to_draw() -> None:
+    register()
 
 
 def draw_figure(
@@ -24,10 +34,11 @@ def draw_figure(
     """The files, by name."""
     rows, columns = len(plan.rows), max(map(len, plan.rows))
     width, height = plan.panel_inches
-    with matplotlib.rc_context(RC), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing|.*font.* support|constrained_layout")
-        figure = Figure((width * columns, height * rows + 0.6 * plan.shares_legend))
-        figure.set_layout_engine(layout := ConstrainedLayoutEngine())
+    size = width * columns, height * rows + 0.6 * plan.shares_legend
+    with matplotlib.rc_context(RC), plain_font(), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing|.*font.* support|Tight layout")
+        figure = Figure(size, dpi=RC["savefig.dpi"])
+        FigureCanvasAgg(figure)
         grid = figure.add_gridspec(rows, columns)
         for row, panels in enumerate(plan.rows):
             for column, (plot, model, labels) in enumerate(panels):
@@ -38,13 +49,19 @@ def draw_figure(
             _share_legend(figure, columns)
         if plan.shares_title:
             _share_title(figure)
-        # Once, rather than before each file.
-        layout.execute(figure)
-        figure.set_layout_engine(None)
+        # One pass, where the constrained layout takes two before each file.
+        for axis in (axis for ax in figure.axes for axis in (ax.xaxis, ax.yaxis)):
+            _fix_ticks(axis)
+        TightLayoutEngine(pad=0.6, rect=None).execute(figure)  # type: ignore[arg-type]
+        for legend in figure.legends:
+            height = legend.get_window_extent().y1 / figure.bbox.y1
+            figure.subplots_adjust(bottom=figure.subplotpars.bottom + height)
+        if plan.shares_colour_bar:
+            _add_colour_bar(figure)
 
         files = {}
-        for suffix in ("png", "pdf"):
-            figure.savefig(file := io.BytesIO(), format=suffix)
+        for suffix, options in _FORMATS.items():
+            figure.savefig(file := io.BytesIO(), format=suffix, **options)
             files[f"figures/{plan.name}.{suffix}"] = file.getvalue()
     return files
 
@@ -54,11 +71,24 @@ def _summary(root: str, fingerprint: str, label: str) -> xr.Dataset:
     return open_summary_group(open_directory(root), label)
 
 
+def _fix_ticks(axis: Axis) -> None:
+    """Matplotlib would choose them again, and make those outside the view, at every pass."""
+    low, high = sorted(axis.get_view_interval())
+    axis.set_major_locator(FixedLocator([x for x in axis.get_majorticklocs() if low <= x <= high]))
+
+
+def _add_colour_bar(figure: Figure) -> None:
+    width, place = figure.get_figwidth(), figure.subplotpars
+    figure.subplots_adjust(right=place.right - 1.1 / width)
+    for image in [image for ax in figure.axes for image in ax.images][:1]:
+        add_colour_bar(image, cax=figure.add_axes((1 - 0.95 / width, 0.3, 0.15 / width, 0.4)))
+
+
 def _share_legend(figure: Figure, columns: int) -> None:
     legends = [legend for ax in figure.axes if (legend := ax.get_legend())]
     if legends:
         handles, labels = legends[0].axes.get_legend_handles_labels()
-        figure.legend(handles, labels, loc="outside lower center", ncols=columns)
+        figure.legend(handles, labels, loc="lower center", ncols=columns)
     for legend in legends:
         legend.remove()
 

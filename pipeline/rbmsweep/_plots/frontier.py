@@ -48,18 +48,22 @@ def verdict(ax: Axes, selection: Selection, goal: Goal) -> None:
     # Room for the labels, which go below and to the left of the frontier, where no point lies.
     low, high = np.log(ax.get_xlim())
     ax.set_xlim(left=np.exp(low - 0.55 * (high - low) * (not best.empty)))
-    _label_points(ax, best)
+    chosen = table[(table["verdict"] == "meets") & (table["cost"] < 1)].head(1)
+    spread = np.linspace(0, len(best) - 1, min(len(best), _MOST_LABELS)).round().astype(int)
+    labelled = table.loc[best.index[spread].union(chosen.index)].sort_values(
+        "error", ascending=False
+    )
+    _label_points(ax, labelled, chosen.index)
     for axis in ax.xaxis, ax.yaxis:
         set_log_ticks(axis)
     add_legend(ax, loc="upper center", bbox_to_anchor=(0.5, -0.17), ncols=3)
 
 
-def _label_points(ax: Axes, best: Any) -> None:
+def _label_points(ax: Axes, points: Any, bold: Any) -> None:
     """Each at least a line below the one before, with a leader to its point."""
-    chosen = np.unique(np.linspace(0, len(best) - 1, min(len(best), _MOST_LABELS)).round())
     low, high = np.log(ax.get_ylim())
     line, heights = 0.065 * (high - low), [np.inf]
-    for row in best.iloc[chosen.astype(int)].itertuples():
+    for row in points.itertuples():
         heights.append(min(np.log(100 * row.error) - line / 2, heights[-1] - line))
         values = {"p": row.p, "τ": row.tau, "dt": row.dt}
         text = ", ".join(f"{name} {value_text(x)}" for name, x in values.items() if x == x)
@@ -70,6 +74,7 @@ def _label_points(ax: Axes, best: Any) -> None:
             ha="right",
             va="center",
             fontsize=8.5,
+            fontweight="bold" if row.Index in bold else "normal",
             color=colour_of(row.algorithm),
             bbox={"facecolor": "white", "edgecolor": "none", "pad": 0.6, "alpha": 0.85},
             arrowprops={"arrowstyle": "-", "color": GREY, "linewidth": 0.5, "relpos": (1, 0.5)},

@@ -13,6 +13,8 @@ from rbmsweep._plots.tables import seed_mean, window_text
 from rbmsweep._storage.summary_format import point_of
 
 _MOST_CURVES = 12
+# Reading a small variable whole, and keeping it, costs less than reading a few slices.
+_LOADED_BYTES = 2**24
 
 
 class Selection:
@@ -77,10 +79,10 @@ class Selection:
     def get(self, variable: str, *labels: Mapping[str, Any]) -> xr.DataArray:
         """A label of a dimension that the variable lacks is ignored."""
         array = self.summary[variable]
-        merged = {key: value for each in labels for key, value in each.items() if key in array.dims}
-        array = array.sel(merged)
-        free = [name for name in self.chosen if name in array.dims]
-        return array.sel({name: self.chosen[name] for name in free}).load()
+        if array.nbytes <= _LOADED_BYTES:
+            array.load()
+        merged = self.chosen | {key: value for each in labels for key, value in each.items()}
+        return array.sel({key: value for key, value in merged.items() if key in array.dims}).load()
 
     def over_seeds(self, variable: str, *labels: Mapping[str, Any]) -> xr.DataArray:
         return seed_mean(self.get(variable, *labels))

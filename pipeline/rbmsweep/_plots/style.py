@@ -1,4 +1,4 @@
-"""Colours, markers and text. Each curve differs from the others in more than its colour."""
+"""Colours, markers and text. The curves of one colour differ in marker and line."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any, TypeAlias
@@ -59,14 +59,15 @@ def marker_of(algorithm: str) -> str:
 def curve_styles(curves: Sequence[Mapping[str, Any]]) -> list[Style]:
     """Colour tells algorithms apart, or the curves of the one algorithm."""
     algorithms = [curve["algorithm"] for curve in curves]
+    places = [algorithms[:index].count(algorithm) for index, algorithm in enumerate(algorithms)]
     is_one = len(set(algorithms)) == 1
     return [
         {
             "color": _SERIES[index % len(_SERIES)] if is_one else colour_of(algorithm),
-            "marker": _MARKERS[index % len(_MARKERS)],
-            "linestyle": _LINES[algorithms[:index].count(algorithm) % len(_LINES)],
+            "marker": _MARKERS[(place if max(places) else index) % len(_MARKERS)],
+            "linestyle": _LINES[place % len(_LINES)],
         }
-        for index, algorithm in enumerate(algorithms)
+        for index, (algorithm, place) in enumerate(zip(algorithms, places, strict=True))
     ]
 
 
@@ -135,6 +136,11 @@ def _tick_text(value: float) -> str:
     mantissa, power = f"{value:.3e}".split("e")
     factor = "" if float(mantissa) == 1 else f"{float(mantissa):g}×"
     return f"{factor}10{str(int(power)).translate(_SUPERSCRIPTS)}"
+
+
+def add_colour_bar(image: Any, **place: Any) -> None:
+    bar = image.figure.colorbar(image, label="density over the reference's peak", **place)
+    set_log_ticks(bar.ax.yaxis)
 
 
 def say(ax: Axes, text: str) -> None:

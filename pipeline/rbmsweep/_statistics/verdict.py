@@ -111,6 +111,7 @@ def _judge(
         return found | {"verdict": "meets", "worst": size.argmax()}
 
     # Intervals shrink as 1/√members: all must come inside, or one that lies outside must clear it.
+    # The estimates will move too, so it takes about twice the members that would just do.
     is_outside = size > accuracy
     with np.errstate(divide="ignore", invalid="ignore"):
         factor = (np.where(is_outside, size - near, far - size) / (accuracy - size)) ** 2
@@ -121,7 +122,7 @@ def _judge(
     return found | {
         "verdict": "unsure",
         "worst": worst,
-        "members_needed": np.ceil(members * factor[worst]),
+        "members_needed": np.ceil(2 * members * factor[worst]),
     }
 
 

@@ -20,19 +20,34 @@ class QuantileFunction:
         values = _quantiles(samples)
         self._median = values[len(values) // 2]
         self._values = values - self._median
-        self._integrals = (np.cumsum(self._values) - self._values) / len(values)
+        self._integrals = np.append(0, np.cumsum(self._values)) / len(values)
+        self._cuts: dict[int, tuple[Floats, Floats]] = {}
 
     def distance(self, samples: NDArray[Any]) -> float:
         x = _quantiles(samples) - self._median
         if np.isnan(x[-1] + self._values[-1]):
             return np.nan
-        # x[i] holds between two cuts, and lies above Q until they cross.
-        cuts = np.arange(len(x) + 1) / len(x)
-        start, end = cuts[:-1], cuts[1:]
+        # x[i] holds between two cuts. Mostly it lies above or below all of Q there.
+        count = len(x)
+        means, edges = self._between_cuts(count)
+        areas = np.abs(x - means) / count
+        # Otherwise it lies above Q until they cross.
+        crossed = np.flatnonzero((edges[:-1] < x) & (x < edges[1:]))
+        x, start, end = x[crossed], crossed / count, (crossed + 1) / count
         crossing = np.clip(np.searchsorted(self._values, x) / len(self._values), start, end)
-        at_cuts = self._integral(cuts)
-        of_reference = at_cuts[:-1] + at_cuts[1:] - 2 * self._integral(crossing)
-        return max(float((x * (2 * crossing - start - end) + of_reference).sum()), 0.0)
+        of_reference = self._integral(start) + self._integral(end) - 2 * self._integral(crossing)
+        areas[crossed] = x * (2 * crossing - start - end) + of_reference
+        return max(float(areas.sum()), 0.0)
+
+    def _between_cuts(self, count: int) -> tuple[Floats, Floats]:
+        """The mean of Q over each of so many equal parts, and Q at their edges."""
+        if (found := self._cuts.get(count)) is None:
+            size, cuts = len(self._values), np.arange(count + 1)
+            edges = self._values[np.minimum(cuts * size // count, size - 1)]
+            found = np.diff(self._integral(cuts / count)) * count, edges
+            # Runs of one size follow each other.
+            self._cuts = {count: found}
+        return found
 
     def _integral(self, probability: Floats) -> Floats:
         count = len(self._values)
