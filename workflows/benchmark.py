@@ -4,12 +4,16 @@ Needs Linux, the `bench` extra and an otherwise idle machine.
 """
 
 import argparse
+import importlib
 import os
 import warnings
 
-ON_ONE_CORE = "against_peers", "batching", "own_models"
-WHOLE_COMMANDS = "scaling", "two_workers", "overheads", "many_points"
-SECTIONS = ON_ONE_CORE + WHOLE_COMMANDS
+# The module of each section. Those of `commands` have all cores, and the others one.
+SECTIONS = {
+    **dict.fromkeys(("against_peers", "batching", "own_models", "sparse_terms"), "kernels"),
+    "triads": "triads",
+    **dict.fromkeys(("scaling", "two_workers", "overheads", "many_points"), "commands"),
+}
 
 
 def main() -> None:
@@ -21,16 +25,15 @@ def main() -> None:
         parser.error(f"there is no section {name!r}")
     if arguments.avx2:
         os.environ |= {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx2,+fma"}
-    warnings.filterwarnings("ignore", ".*unstable|Complex dtype support")
-
-    # numba reads its settings when it is imported.
-    from benchmarks import commands, kernels
+    warnings.filterwarnings("ignore", ".*unstable|.*undamped|Complex dtype support")
 
     cores = os.sched_getaffinity(0)
     print("| what | measured | target |\n|---|---|---|")
     for name in arguments.sections or SECTIONS:
-        os.sched_setaffinity(0, {max(cores)} if name in ON_ONE_CORE else cores)
-        for row in getattr(kernels if name in ON_ONE_CORE else commands, name)():
+        os.sched_setaffinity(0, cores if SECTIONS[name] == "commands" else {max(cores)})
+        # Only now, since numba reads its settings when it is imported.
+        module = importlib.import_module(f"benchmarks.{SECTIONS[name]}")
+        for row in getattr(module, name)():
             print("|", " | ".join(row), "|", flush=True)
 
 

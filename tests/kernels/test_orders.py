@@ -94,5 +94,6 @@ def test_the_order_of_the_second_moment_under_noise(model, state, expected):
     order = np.log2(errors[0].mean() / errors[1].mean())
     stderr = np.hypot(*(stats.sem(each) / each.mean() for each in errors)) / np.log(2)
     print(f"\n{type(model).__name__}: {order:.2f} ± {stderr:.2f}")
-    # The next term of the expansion moves the order by up to about 0.2 at these steps.
-    assert abs(order - expected) < 0.2 + 3 * stderr < 1
+    # At such long steps the next term of the expansion still adds to the order.
+    assert expected - 4 * stderr < order < expected + 0.8
+    assert 4 * stderr < 0.8

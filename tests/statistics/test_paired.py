@@ -6,8 +6,10 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from rbmsweep import Model
 from rbmsweep._models import Solvable, Topographic
 from rbmsweep._statistics.paired import PairedSums
+from rbmsweep._statistics.verdict import _judge
 from support.models import kernel_paths
 
 GROUP = 20
@@ -108,3 +110,42 @@ def test_intervals_cover_the_errors_of_mean_and_variance(case, groups):
     assert min(coverage) > least
     if case == "solvable":
         assert by_jackknife < least
+
+
+class Shares(Model):
+    """u(1) is noise plus the sum of the modes, which never change. The last has `share` of it."""
+
+    K: int = 3
+    K1: int = 1
+    share: float = 0.0
+
+    def mean_start(self):
+        return 0.0, np.sqrt(1 - self.share)
+
+    def mode_start(self, k):
+        return 0.0, np.where(k == 3, np.sqrt(self.share), k == 1)
+
+    def feedback(self, k, v):
+        return v * (k == 3)
+
+
+def test_a_bias_just_outside_the_accuracy_is_hardly_ever_said_to_meet_it():
+    """Dropping the last mode takes its share off a variance of 1."""
+
+    def verdicts(share):
+        runs = ("truncated", 200 * 3000, 0, 1, 1, 1), ("mc", 200 * 3000, 0, 1, 1)
+        x, y = (kernel_paths(Shares(share=share), *run)[1, :, 0].reshape(200, -1) for run in runs)
+        mean, _, variance = sums_of(x, y, 1).errors()
+        ends = (
+            np.vstack([getattr(mean, end), getattr(variance, end)]).T
+            for end in ("value", "low", "high")
+        )
+        return np.array(
+            [_judge(*trial, 0.02, 3000)["verdict"] for trial in zip(*ends, strict=True)]
+        )
+
+    outside = verdicts(0.0202)
+    print(f"\n{np.sum(outside == 'meets')} of 200 say meets")
+    assert np.mean(outside == "meets") <= 0.05
+    assert (verdicts(0.002) == "meets").all()
+    assert (verdicts(0.1) == "fails").all()

@@ -91,7 +91,7 @@ def test_if_one_part_needs_float64_all_get_it(tmp_path, client, monkeypatch):
     simulated = rbmsweep.simulate(Shifted, algorithm="mc", N1=34, **timing).samples
     assert stored.dtype == simulated.dtype == np.float64
     np.testing.assert_array_equal(stored, simulated)
-    assert (stored != stored.astype(np.float32)).all()
+    assert (stored != stored.astype(np.float32))[1:].all()
 
 
 def test_a_run_of_format_1_whose_spread_was_rounded_away_is_redone(

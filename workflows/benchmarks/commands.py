@@ -10,11 +10,31 @@ import time
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import psutil
 
 Row = tuple[str, str, str]  # what, measured, target
+
+# What version 0.1 shipped as `quick`, so that the overheads of versions can be compared.
+RBM_ALONE = """
+[sweep]
+p = [2, 5, 10, 20]
+N1 = [100, 2000]
+tau = [0.02, 0.1, 0.5]
+seed = [0, 1, 2, 3]
+[models.conceptual]
+snapshots = [10, 30]
+window = [10, 15]
+[models.topographic]
+T = 10
+save_every = 0.5
+snapshots = [2, 10]
+window = [2, 10]
+[report]
+tolerance = 0.02
+"""
 
 
 @dataclass
@@ -27,15 +47,20 @@ class Usage:
     driver_bytes: int
 
 
-def measure(config: str, workers: int = 2, repeat: bool = False, **environment: str) -> Usage:
+def measure(
+    config: str, workers: int | None = 2, repeat: bool = False, **environment: str
+) -> Usage:
     """`config` is a shipped name, or the text of a config."""
     with tempfile.TemporaryDirectory() as folder:
         if "\n" in config:
-            Path(folder, "sweep.toml").write_text(config + "\n[report]\nfigures = false\n")
+            report = "" if "[report]" in config else "\n[report]\nfigures = false\n"
+            Path(folder, "sweep.toml").write_text(config + report)
             config = "sweep.toml"
         command = [sys.executable, "-m", "rbmsweep", "run", config, "--out", "out"]
         for _ in range(1 + repeat):
-            usage = _watch([*command, "--workers", str(workers)], folder, environment)
+            usage = _watch(
+                [*command, *["--workers", str(workers)] * bool(workers)], folder, environment
+            )
         roots = Path(folder).glob("out/runs/*/*/zarr.json")
         usage.stepping = sum(json.loads(f.read_bytes())["attributes"]["cpu_seconds"] for f in roots)
     return usage
@@ -55,7 +80,7 @@ def _watch(command: list[str], folder: str, environment: dict[str, str]) -> Usag
             for process in driver, *driver.children():
                 cpu[process.pid] = sum(process.cpu_times()[:2])
                 peak[process.pid] = max(peak.get(process.pid, 0), process.memory_info().rss)
-        time.sleep(0.1)
+        time.sleep(0.05)
     if driver.returncode:
         raise SystemExit(f"{' '.join(command)} failed")
     del cpu[driver.pid]
@@ -109,11 +134,25 @@ def overheads() -> Iterator[Row]:
         "60 ms",
     )
     with tempfile.TemporaryDirectory() as cache:
-        cold, warm = (measure(sweep(N1=20, T=1), RBMSWEEP_CACHE_DIR=cache).wall for _ in range(2))
-    yield "a tiny sweep", f"{warm:.1f} s, or {cold:.1f} s if it must compile", ""
+        small = partial(measure, sweep(N1=20, T=1), None, RBMSWEEP_CACHE_DIR=cache)
+        imports = [sys.executable, "-c", "import numba, xarray, zarr, distributed"]
+        cold = small().wall
+        rounds = [(small().wall, _watch(imports, cache, {}).wall) for _ in range(5)]
+        warm, floor = map(min, zip(*rounds, strict=True))
+        text = f"{warm:.1f} against {floor:.1f} s: **{warm / floor:.1f}×**; {cold:.1f} s to compile"
+        yield "a tiny sweep, against importing numba, xarray, zarr and distributed", text, "2×"
+        first, repeated = (
+            measure("quick", None, again, RBMSWEEP_CACHE_DIR=cache) for again in (False, True)
+        )
     yield (
         "`quick`",
-        f"{measure('quick').wall:.0f} s, and {measure('quick', repeat=True).wall:.1f} s to repeat",
+        f"{first.wall:.0f} s with compiling, and {repeated.wall:.1f} s to repeat",
+        "60 s",
+    )
+    rest = min(usage.cpu - usage.stepping for usage in [measure(RBM_ALONE, None) for _ in range(2)])
+    yield (
+        "`rbm` alone on the paper's models, with figures: CPU time outside stepping",
+        f"**{rest:.0f} s**",
         "",
     )
 

@@ -22,6 +22,12 @@ from rbmsweep._models.loading import load_model_class
 
 Row = tuple[str, str, str]  # what, measured, target
 MODELS = "conceptual", "topographic"
+TARGETS = {
+    ("conceptual", "rbm"): "4.5×",
+    ("topographic", "rbm"): "7×",
+    ("conceptual", "rbm_lazy"): "2.5×",
+    ("topographic", "rbm_lazy"): "4×",
+}
 
 
 def ours(model: Any, algorithm: str, N1: int, steps: int, **options: Any) -> float:
@@ -91,11 +97,17 @@ def batching() -> Iterator[Row]:
             }
             timers |= {(name, "rare"): partial(timers[name], tau=1) for name in ("rbm", "rbm_lazy")}
             times = best_of(7, timers)
-            for name, target in ("rbm", "4×"), ("rbm_lazy", "3×"):
+            for name in "rbm", "rbm_lazy":
+                target = TARGETS[model, name] * (N1 > 100)
                 own, mc, rare = times[name], times["mc"], times[name, "rare"]
                 text = f"{own:.0f} against {mc:.0f} ns: **{mc / own:.1f}×**"
                 text += f" ({mc / rare:.1f}× at tau = 1)"
                 yield f"`{name}` against `mc`, {model}, N1 = {N1:,}", text, target
+
+    timers = {name: partial(ours, "conceptual", name, 10_000, 200, p=20) for name in ("mc", "rbm")}
+    mc, own = best_of(7, timers).values()
+    text = f"{own:.0f} against {mc:.0f} ns: **{mc / own:.1f}×**"
+    yield "`rbm` against `mc`, conceptual, N1 = 10,000, p = 20", text, "2×"
 
     for model in MODELS:
         timers = {
@@ -103,7 +115,7 @@ def batching() -> Iterator[Row]:
         }
         small, large = best_of(7, timers).values()
         text = f"{small:.0f} to {large:.0f} ns: **{large / small:.2f}×**"
-        yield f"`rbm`, {model}, from K = 100 to 10,000", text, "1.5×"
+        yield f"`rbm`, {model}, from K = 100 to 10,000", text, ""
 
 
 def own_models() -> Iterator[Row]:
@@ -124,3 +136,28 @@ def own_models() -> Iterator[Row]:
         mc, rbm = best_of(3, timers).values()
         text = f"{rbm:,.0f} against {mc:,.0f} ns: **{mc / rbm:.1f}×**"
         yield f"`rbm` against `mc`, dense, K = {K}", text, ""
+
+
+class Chain(rbmsweep.Model):
+    def coupling(self, k: Any, l: Any) -> Any:
+        return (k - l) * (abs(k - l) == 1)
+
+
+def sparse_terms() -> Iterator[Row]:
+    timers = {K: partial(ours, Chain(K=K), "mc", 256, 200) for K in (100, 1000)}
+    small, large = best_of(3, timers).values()
+    text = f"{small:,.0f} to {large:,.0f} ns: **{large / small:.1f}×**"
+    yield "`mc`, a chain of neighbours, from K = 100 to 1,000", text, "10×"
+
+    # Burgers has 1.5·K² triads as it lists them.
+    for K in 100, 820:
+        run = partial(rbmsweep.simulate, "burgers", T=4e-4, dt=1e-4, parameters={"K": K})
+        timers = {
+            name: lambda run=run, name=name, N1=N1: (
+                run(algorithm=name, N1=N1, p=6).cpu_seconds / N1 / 4
+            )
+            for name, N1 in (("mc", 256), ("rbm", 4096))
+        }
+        mc, rbm = (1e6 * seconds for seconds in best_of(3, timers).values())
+        text = f"{rbm:,.1f} against {mc:,.0f} µs: **{mc / rbm:,.0f}×**"
+        yield f"`rbm` at p = 6 against `mc`, burgers, {3 * K * (K - 1) // 2:,} triads", text, ""

@@ -117,7 +117,9 @@ class PairedSums:
         has_spread = of_members > 1e-9 * squares
         ratios = np.where(has_spread, of_groups.sum(axis=0) / of_members, 0)
         average = ratios.sum(axis=(0, 1)) / has_spread.sum(axis=(0, 1))
-        return average * groups / (groups - 1) * (count - 1) / count
+        # Both sums of squares are about an estimated mean, which takes a little off each.
+        unbiased = average * groups / (groups - 1)
+        return unbiased / (1 + unbiased / count)
 
     def _count(self) -> float:
         return float(self.sizes @ self.counts)

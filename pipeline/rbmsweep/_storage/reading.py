@@ -18,7 +18,8 @@ def open_group(snapshot: Snapshot, group: str | None = None, chunks: Any = None)
 
 
 def open_summary_group(directory: Directory, label: str) -> xr.Dataset:
-    return open_group(Snapshot(directory, SUMMARY, _LABEL_BYTES), label)
+    """For a command that holds the lock. A group opens alone, without the others' metadata."""
+    return open_group(Snapshot(directory, f"{SUMMARY}/{label}", _LABEL_BYTES))
 
 
 def open_samples(directory: Directory, name: str) -> xr.Dataset:
