@@ -57,9 +57,7 @@ class _ForecastTerminal(Terminal, ForecastProgress):
         wall = f", or {duration_text(seconds / threads)} on {threads} workers" * (threads > 1)
         self.note(f"The rest will take about {duration_text(seconds)} of CPU time{wall}. {cause}")
         if seconds > DAY * threads:
-            self.warn(
-                "warning: that is days. Ctrl-C stops it. Twice the A costs a quarter as much."
-            )
+            self.warn("warning: that is days. Doubling --accuracy would quarter it. Ctrl-C stops.")
         if not self._has_begun:
             self._has_begun = True
             self._started = self._last_line = time.monotonic()

@@ -101,10 +101,11 @@ def _write(folder: Path, sweep: Sweep, records: Sequence[Record], meter: Meter) 
                     costs.append((array, values))
             zarr.consolidate_metadata(folder / study.label)
         zarr.consolidate_metadata(folder)
-    # Last, so that it counts the writing too. The cases share what belongs to none.
-    share = meter.seconds / len(records)
+    # Last, so that it counts the writing too. The cases share it by their own times.
+    own_seconds = sum(record.arrays["cpu_seconds"] for record in records)
+    factor = 1 + meter.seconds / max(own_seconds, 1e-9)
     for array, values in costs:
-        array[...] = values + share
+        array[...] = values * factor
 
 
 def _index_of(record: Record) -> int:

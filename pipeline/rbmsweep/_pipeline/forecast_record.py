@@ -63,10 +63,10 @@ def record_of(sampling: Sampling, measures: Measures) -> Record:
     is_short = accuracy.is_rare & ~(accuracy.achieved <= sampling.wanted)
     is_partial = (is_judged & (is_short | is_spoilt | is_unseen)).any()
     arrays["status"] = "partial" if is_partial else "met"
-    rare = f"(or fails to) in under 1 of {HEAVIEST_TAIL:,} members"
+    rare = f"a probability within {1 / HEAVIEST_TAIL} of 0 or 1"
     reasons = {
         "is infinite or NaN in some member, so it has no statistics": is_spoilt,
-        f"happens {rare}, which is too rare for its variance to be judged": is_short & is_event,
+        f"has {rare}, too rare an outcome for its variance to be judged": is_short & is_event,
         f"has a kurtosis over {HEAVIEST_TAIL:,}, so its variance is not judged": is_short
         & ~is_event,
         "never crossed its threshold, so its error is unknown": is_judged & is_unseen,

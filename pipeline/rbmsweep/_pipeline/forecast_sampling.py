@@ -23,6 +23,7 @@ from rbmsweep._tasks.try_levels import TryLevels
 
 # Shares of the work of plain mc: what levels get to prove themselves, and may lose in all.
 _FAIR_TRIAL, _MOST_WASTE = 0.02, 0.05
+_LIGHT_TAIL = 20  # a kurtosis
 
 
 @dataclass
@@ -71,6 +72,11 @@ class Sampling:
         self.found = estimate([term.sums for term in self.terms], self.frame, self._is_event)
         self.accuracy = accuracy = judge(self.found, self._is_judged, self._is_event)
         members, work = self.members, np.array([term.work for term in self.terms])
+        if not self.terms[1:]:
+            self._looks_light = (self.found.values[4] < _LIGHT_TAIL) & ~self._is_event
+        elif (accuracy.is_rare & self._looks_light).any():
+            # Members on their way to diverging would pass for a tail too heavy to be judged.
+            return self._drop(self.terms[0].level.sides[0], "had wild members")
         if accuracy.worst(members) <= self.wanted:
             return None
         needed = accuracy.members_for(self.wanted, work, members)
@@ -79,8 +85,8 @@ class Sampling:
         if self.pilot is None and (yield from self._try_levels(left)):
             return self.members
         if self.terms[1:] and left > self._plain_work() < members @ work / _FAIR_TRIAL:
-            worst = (accuracy.variances.max(axis=1) * work)[1:].argmax()
-            return self._drop(self.terms[1 + worst].level.sides[1], "did not pay")
+            worst = (accuracy.variances.max(axis=1) * work).argmax()
+            return self._drop(self.terms[worst].level.sides[-1], "did not pay")
 
         stored = np.maximum([term.stored_members for term in self.terms], members)
         hardest = self.case.cell_text(accuracy.cells[accuracy.half_widths(needed).argmax()])

@@ -31,6 +31,8 @@ class Drawn(NamedTuple):
 
 def draw_forecast(label: str, forecast: xr.Dataset) -> Iterator[Drawn]:
     states, events = judged_first(forecast), json.loads(forecast.attrs["events"])
+    means = forecast.moments.sel(statistic="mean")
+    states = [state for state in states if means.sel(state=state).notnull().any()]
     fan = (
         "The spread of the full model's ensemble in time. An event shows its probability, with "
         "the 95% interval of that estimate. The accuracy is judged between the dotted lines."

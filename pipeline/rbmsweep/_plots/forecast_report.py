@@ -36,6 +36,7 @@ def render_forecast(sweep: Sweep, forecasts: Mapping[str, xr.Dataset]) -> dict[s
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
     page = environment.from_string((folder / "forecast.html.jinja").read_text("utf-8")).render(
         style=style,
+        from_json=json.loads,
         labels=", ".join(forecasts),
         sections=sections,
         attributes=attributes,

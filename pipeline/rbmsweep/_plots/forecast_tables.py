@@ -75,7 +75,8 @@ def _saving(one: xr.Dataset) -> str:
     text = f"An accuracy of {accuracy:g} {extent} in {seconds:,.1f} s of CPU time."
     if (one.level_members > 0).sum() > 1:
         plain = float(one.mc_cpu_seconds)
-        text += f" Plain mc would take about {plain:,.1f} s: a saving of {plain / seconds:.1f}×."
+        saving = f"a saving of {plain / seconds:.1f}×" if plain > seconds else "no saving"
+        text += f" Plain mc would take about {plain:,.1f} s: {saving}."
     return text
 
 

@@ -35,6 +35,11 @@ class Distributions:
         self._cdf = np.sort(sum(_below(x.net) / x.binned for x in levels), axis=-1).clip(0, 1)
         # For each correction, the share of pairs whose sides lie either side of an edge.
         self._apart = [(_below(x.apart) / x.binned).astype(np.float32) for x in levels[1:]]
+        # Of the distribution function. Each level may have missed one member beyond an edge.
+        self._variance = np.zeros_like(self._cdf)
+        for level, apart in zip(levels, [None, *self._apart], strict=True):
+            net, n = _below(level.net) / level.binned, level.binned
+            self._variance += (((net if apart is None else apart) - net**2).clip(min=1 / n)) / n
 
     def quantiles(self, probabilities: Sequence[float]) -> tuple[Floats, Floats]:
         """The values and their standard errors, each (probability, cell)."""
@@ -42,9 +47,7 @@ class Distributions:
         cells = np.arange(len(self._mean))
         for index, p in enumerate(probabilities):
             edge = (self._cdf < p).sum(axis=-1)
-            variance = p * (1 - p) / self._binned[0] + np.zeros(len(cells))
-            for apart, n in zip(self._apart, self._binned[1:], strict=True):
-                variance += ((apart[cells, edge - 1] + apart[cells, edge]) / 2 + 1 / n) / n
+            variance = (self._variance[cells, edge - 1] + self._variance[cells, edge]) / 2
             # Two standard errors each way, since one may span no more than the noise of a bin.
             reach = 2 * np.where(self._is_event, self._mean_stderr, np.sqrt(variance))
             low, values[index], high = (self._quantile(p + side * reach) for side in (-1, 0, 1))
