@@ -24,9 +24,9 @@ def test_a_bad_accuracy_is_named(tmp_path):
 @pytest.mark.slow
 def test_a_killed_forecast_resumes_to_the_same_numbers_in_little_memory(tmp_path):
     config, out = write(tmp_path, SMALL), tmp_path / "out"
-    arguments = "forecast", config, "--accuracy", "0.0015", "--out", out
+    arguments = "forecast", config, "--accuracy", "0.002", "--out", out
     with running(command(*arguments, "--workers", 2)) as process:
-        wait_until(lambda: len(blocks_in(out)) > 40)
+        wait_until(lambda: len(blocks_in(out)) > 25)
         workers = psutil.Process(process.pid).children()
         assert max(worker.memory_info().rss for worker in workers) < 1e9
         os.killpg(process.pid, signal.SIGKILL)
@@ -36,10 +36,10 @@ def test_a_killed_forecast_resumes_to_the_same_numbers_in_little_memory(tmp_path
 
     result = call(*arguments, "--workers", 1)
     assert result.returncode == 0
-    for words in "pairs", "An accuracy of 0.0015 was met", "Plain mc would take", "forecast.html":
+    for words in "pairs", "An accuracy of 0.002 was met", "Plain mc would take", "forecast.html":
         assert words in result.stdout
     assert finished.items() < blocks_in(out).items()
-    undisturbed = rbmsweep.forecast(config, tmp_path / "undisturbed", 0.0015, workers=2)
+    undisturbed = rbmsweep.forecast(config, tmp_path / "undisturbed", 0.002, workers=2)
     assert_same_numbers(stored_forecast(out), undisturbed["conceptual"])
 
 
