@@ -13,7 +13,7 @@ from rbmsweep._equations.facts import describe
 from rbmsweep._equations.system import Start, System
 from rbmsweep._kernels.scheme import discretise
 from rbmsweep._models import Burgers, Lorenz96, Lorenz96TwoLayer
-from support.models import kernel_paths
+from support.models import Chain, Seasonal, kernel_paths
 
 
 class Tangle(Model):
@@ -221,3 +221,36 @@ def test_the_two_layer_lorenz96_has_its_known_climate():
         return score(x.mean(axis=(0, 2)), 3.773, 0.007), score(std, 5.071, 0.003)
 
     assert max(scores(Lorenz96TwoLayer())) < 4 < max(scores(Lorenz96TwoLayer(h=0.95)))
+
+
+class Faint(Seasonal):
+    """Every other kind of term, beside a triad that is too weak to matter."""
+
+    def mean_noise(self):
+        return 0.0
+
+    def mode_noise(self, k):
+        return 0.0
+
+    def forcing(self, k, u, t):
+        return (k > 4) * u[0] + (k == 2) * np.cos(t) + 1 / k
+
+    def coupling(self, k, l, u):
+        return Chain().coupling(k, l, u[0], 0)
+
+    def pair_feedback(self, k, l, v_k, v_l):
+        return 0, (l == k + 2) * v_k * v_l
+
+
+@pytest.mark.parametrize(("algorithm", "p"), [("mc", 0), ("truncated", 2), ("rbm", 3)])
+def test_the_other_terms_are_those_of_the_splitting(algorithm, p):
+    class WithTriad(Faint):
+        def triads(self):
+            return [1], [1], [1], [1e-30]
+
+    # With one interval, both kernels deal the same batches.
+    settings = algorithm, 12, 0, 0.001, 500, p, 500
+    found, expected = (
+        kernel_paths(kind(initial_std=0.5), *settings) for kind in (WithTriad, Faint)
+    )
+    np.testing.assert_allclose(found, expected, atol=1e-5)

@@ -132,7 +132,7 @@ class Ensemble:
         skipped = self._drawn_rows() - round_up(felt_rows * mode_size, 2)
         tables = scheme.constants, scheme.table, scheme.pair_table, scheme.total_table
         return Stepping(
-            Coefficients(scheme.dt, scheme.K, K1, *tables),
+            Coefficients(scheme.dt, scheme.K, K1, *tables, scheme.spans),
             Members(
                 tiles=tiles,
                 unit_tiles=arrangement.unit_tiles,

@@ -27,6 +27,7 @@ class Coefficients:
     table: Float64s  # (K, table_width)
     pair_table: Float64s  # (K·K, pair_width)
     total_table: Float64s  # (K, total_width)
+    spans: Int64s  # (term, 2)
 
 
 @dataclass

@@ -1,7 +1,7 @@
 """Elementary functions as polynomials, and the translation of a program."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
 
 from rbmsweep._equations.program import Program
@@ -121,7 +121,7 @@ def evaluate(
     **inputs: Sequence[Value],
 ) -> list[Value]:
     """Write the program out, but for the results that `shared_part` has already given."""
-    results = _write(program, constants, columns, inputs, shared or {})
+    results = _write(program, constants, columns, inputs, shared or {}, _needed(program))
     return [results[i].spread() for i in program.outputs]
 
 
@@ -129,7 +129,17 @@ def shared_part(
     program: Program, constants: Sequence[Value], **inputs: Sequence[Value]
 ) -> dict[int, Value]:
     """The results that are the same for all modes, for several loops over modes to use."""
-    return _write(program, constants, (), inputs, {})
+    return _write(program, constants, (), inputs, {}, _needed(program))
+
+
+def _needed(program: Program) -> list[int]:
+    """The instructions that lead to the outputs, in order."""
+    needed = set(program.outputs)
+    for index in reversed(range(len(program.instructions))):
+        operation, operands = program.instructions[index]
+        if index in needed and operation not in ("constant", "column"):
+            needed.update(operands)
+    return sorted(needed)
 
 
 def _write(
@@ -138,12 +148,14 @@ def _write(
     columns: Sequence[Value],
     inputs: Mapping[str, Sequence[Value]],
     known: Mapping[int, Value],
+    needed: Iterable[int],
 ) -> dict[int, Value]:
     """Every result that follows from what is given, by the index of its instruction."""
     named = {f"{name}{i}": x for name, values in inputs.items() for i, x in enumerate(values)}
     tables = {"constant": constants, "column": columns}
     results = dict(known)
-    for index, (operation, operands) in enumerate(program.instructions):
+    for index in needed:
+        operation, operands = program.instructions[index]
         if index in results:
             continue
         if operation in named:

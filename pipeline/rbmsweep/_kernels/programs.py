@@ -31,6 +31,7 @@ class RungeKutta:
     step_columns: int
     modes_are_noisy: bool
     growth: Program  # [u, t] -> Re growth
+    forcing: Program  # [rate, u, t] -> rate, for each term of the forcing
     mean_stages: tuple[Program, ...]  # [u, t, force, normal, kept] -> u, kept
     mode_stages: tuple[Program, ...]  # [v, u, t, rate, normal, kept] -> v, kept
 

@@ -1,6 +1,7 @@
 """The steps of a model with triads: four stages, on the mean state and the modes together."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 
 from rbmsweep._kernels.design import Design
 from rbmsweep._kernels.memory import Pointer
@@ -8,7 +9,7 @@ from rbmsweep._kernels.modes import Hand, Modes
 from rbmsweep._kernels.runge_kutta_scheme import KEPT
 from rbmsweep._kernels.tile import Now, Tile
 from rbmsweep._kernels.triads import add_listed_rates, list_batch_triads, own_rate
-from rbmsweep._kernels.values import F64, Value, loop, when
+from rbmsweep._kernels.values import F64, Value, Variables, loop, smaller, when
 
 
 def advance(design: Design, block: Callable[[], Iterator[Tile]], start: Value, stop: Value) -> None:
@@ -27,12 +28,21 @@ def advance(design: Design, block: Callable[[], Iterator[Tile]], start: Value, s
                         _take_stage(tile, number, now)
 
 
-def _each_mode(tile: Tile) -> Iterator[tuple[Value, Modes, Value, Pointer]]:
-    """Loops over each one's index among all that are stepped, its place, and its normals."""
+def _each_mode(
+    tile: Tile, span: int | None = None
+) -> Iterator[tuple[Value, Modes, Value, Pointer]]:
+    """Loops over each one's index among all that are stepped, its place, and its normals.
+
+    With the number of a span, it may skip the modes outside that.
+    """
     K1, noise = tile.args.model.K1, tile.noise
     if not isinstance(tile.batch, Hand):
         # Own modes lie in order, and one loop over them compiles faster than two.
-        for mode in loop(0, K1 + tile.batch.count):
+        first, end = K1 * 0, K1 + tile.batch.count
+        if span is not None:
+            spans = tile.args.model.spans
+            first, end = spans[2 * span], smaller(spans[2 * span + 1], end)
+        for mode in loop(first, end):
             yield mode, tile.resolved, mode, noise.of_own_modes(mode)
         return
     for index in loop(0, K1):
@@ -46,12 +56,32 @@ def _set_factor(tile: Tile, mode: Value, v: list[Value]) -> None:
     place.store([*v, -v[1]] if v[1:] else v)
 
 
+def _measure_force(tile: Tile, now: Now) -> None:
+    """One component at a time, since each may feel only a few modes."""
+    if isinstance(tile.batch, Hand):
+        return tile.measure_force(now)
+    feedback, size, sums = tile.programs.feedback, tile.programs.mean_size, []
+    for component in range(size):
+        total, program = tile.zeros(1), replace(feedback, outputs=(feedback.outputs[component],))
+        for _, modes, index, _ in _each_mode(tile, component):
+            inputs = {"force": total.get() * size, "v": modes.v(index)}
+            total.set(tile.run(program, columns=modes.columns(index), **inputs, **now))
+        sums += total.get()
+    tile.store_force([Variables(sums), tile.zeros(size)], now)
+
+
 def _measure_rates(tile: Tile, now: Now, listed: Value | None) -> None:
-    """The force on the mean state, and what other modes add to each one's drift."""
+    """The force on the mean state, and what other modes and the forcing add to each drift."""
     rates, size, K1 = tile.args.stages.rates, tile.programs.mode_size, tile.args.model.K1
-    tile.measure_force(now)
+    _measure_force(tile, now)
     for mode in loop(0, K1 + tile.batch.count):
         rates.at_row(mode * size).store(own_rate(tile, mode))
+    forcing = tile.programs.runge_kutta.forcing
+    for term in range(len(forcing.outputs) // size):
+        program = replace(forcing, outputs=forcing.outputs[term * size :][:size])
+        for mode, modes, index, _ in _each_mode(tile, tile.programs.mean_size + term):
+            rate = rates.at_row(mode * size)
+            rate.store(tile.run(program, columns=modes.columns(index), rate=rate.rows(size), **now))
     if listed is not None:
         add_listed_rates(tile, listed)
     for first, modes in ((0, tile.resolved), (K1, tile.batch)) if tile.programs.coupling else ():

@@ -28,13 +28,27 @@ def runge_kutta_of(
     equations: Equations, dt: float, constants: Constants, table: Table
 ) -> RungeKutta:
     program = partial(flatten, constants=constants, table=table)
+    rate = symbol("rate", equations.model.complex_modes)
     return RungeKutta(
         modes_are_noisy=not equations.mode_noise.is_zero,
         growth=program([equations.growth.re]),
+        forcing=program(
+            part for term in forcing_terms(equations) for part in equations.parts(rate + term)
+        ),
         mean_stages=tuple(map(program, _mean_stages(equations, dt))),
         mode_stages=tuple(map(program, _mode_stages(equations, dt))),
         step_columns=len(table.columns),
     )
+
+
+def forcing_terms(equations: Equations) -> list[Symbol]:
+    """Its summands. Where many components of u each force a few modes, each needs a short loop."""
+    re, im = equations.forcing.re, equations.forcing.im
+    terms = [Symbol(Sum(re.constant), Sum(im.constant))]
+    for atom in dict.fromkeys([*re.terms, *im.terms]):
+        parts = (Sum(0.0, {atom: x.terms[atom]} if atom in x.terms else {}) for x in (re, im))
+        terms.append(Symbol(*parts))
+    return [term for term in terms if not term.is_zero]
 
 
 def _mean_stages(equations: Equations, dt: float) -> list[list[Sum]]:
@@ -56,7 +70,7 @@ def _mode_stages(equations: Equations, dt: float) -> list[list[Sum]]:
     v, growth, is_complex = equations.v, equations.growth, equations.model.complex_modes
     z = (growth.re.constant + 1j * growth.im.constant) * dt
     rest = Symbol(growth.re.varying, growth.im.varying)
-    rate = symbol("rate", is_complex) + rest * v + equations.forcing
+    rate = symbol("rate", is_complex) + rest * v
 
     variance = exprel(2 * np.real(z))
     size = np.sqrt(dt * variance / (1 + is_complex))

@@ -14,7 +14,7 @@ from rbmsweep._equations.system import System
 from rbmsweep._equations.tracing import Equations, vector
 from rbmsweep._equations.triads import Triads
 from rbmsweep._kernels.programs import Programs
-from rbmsweep._kernels.runge_kutta_scheme import runge_kutta_of
+from rbmsweep._kernels.runge_kutta_scheme import forcing_terms, runge_kutta_of
 from rbmsweep._kernels.splitting_scheme import splitting_of
 
 
@@ -32,6 +32,8 @@ class Scheme:
     live_pairs: dict[str, NDArray[np.bool_]]  # (K, K) for each pair term: where it is not zero
     total_table: NDArray[np.float64]  # (K, columns)
     triads: Triads
+    # For each component of the feedback and term of the forcing: the modes that it reaches.
+    spans: NDArray[np.int64]
     energies: NDArray[np.float64]
 
     @property
@@ -91,6 +93,7 @@ def discretise(system: System, dt: float) -> Scheme:
         coupling=coupling,
         totals=totals,
     )
+    spanned = [*equations.feedback, *forcing_terms(equations)] if equations.triads else []
     return Scheme(
         programs=programs,
         dt=dt,
@@ -102,6 +105,7 @@ def discretise(system: System, dt: float) -> Scheme:
         live_pairs=live_pairs,
         total_table=of_totals.rows(),
         triads=equations.triads,
+        spans=np.array([_span(term, K) for term in spanned], np.int64),
         energies=np.array(equations.energies()),
     )
 
@@ -109,6 +113,11 @@ def discretise(system: System, dt: float) -> Scheme:
 def _common_factor(term: Sum) -> tuple[float, Sum]:
     factor, rest = term.factored()
     return (factor, rest) if isinstance(factor, float) else (1.0, term)
+
+
+def _span(term: Symbol, K: int) -> tuple[int, int]:
+    live = np.flatnonzero(np.broadcast_to(may_be_nonzero(term.re) | may_be_nonzero(term.im), K))
+    return (live[0], live[-1] + 1) if len(live) else (0, 0)
 
 
 def _live_pairs(terms: Iterable[Symbol], K: int) -> NDArray[np.bool_]:

@@ -120,6 +120,6 @@ def _added(total: Sequence[Value], c: Sequence[Value], parts: Sequence[Value]) -
     a, b, x, y = parts
     re, im = multiply_add(a, x, -(b * y)), multiply_add(a, y, b * x)
     return [
-        multiply_add(re, c[0], multiply_add(-im, c[1], total[0])),
+        multiply_add(re, c[0], multiply_add(im, -c[1], total[0])),
         multiply_add(im, c[0], multiply_add(re, c[1], total[1])),
     ]
