@@ -1,16 +1,15 @@
 """Check a whole config, before any work."""
 
 import os
-from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 from rbmsweep._config import limits
 from rbmsweep._config.config import Config
-from rbmsweep._config.labels import folded, notes_on_labels
+from rbmsweep._config.labels import folded
+from rbmsweep._config.notes import left_out_notes, notes_on
 from rbmsweep._config.observables import observables_of
 from rbmsweep._config.parameters import find_model, instances
 from rbmsweep._config.start import start_of
@@ -21,12 +20,10 @@ from rbmsweep._ensembles.algorithms import ALGORITHMS, SCHEME_VERSION, UNBATCHED
 from rbmsweep._ensembles.spec import Timing
 from rbmsweep._equations.facts import describe
 from rbmsweep._equations.observables import Observer, totals_of
-from rbmsweep._equations.signatures import misleading_names
 from rbmsweep._equations.system import System
 from rbmsweep._errors import InputError, match_name, suggest
 from rbmsweep._models import BUILT_IN
 from rbmsweep._models.checks import check_model
-from rbmsweep._models.methods import notes_on_methods
 from rbmsweep._statistics.distributions import joint_pairs
 
 # For each label, the models in the order of its study's variants.
@@ -58,17 +55,9 @@ def resolve(config: Config) -> tuple[Sweep, Models]:
         own = SweepTable.parse(table.sweep, f"models.{label}.sweep", _HOMES)
         grid = common.model_copy(update={key: getattr(own, key) for key in own.model_fields_set})
         study, models[label] = _study(label, table, grid, Path(config.folder))
-        left_out += _left_out(study)
-        remarks = (
-            *_nothing_to_batch(study, grid),
-            *notes_on_methods(models[label][0].model),
-            *misleading_names(models[label][0].model),
-            *_assumptions(study),
-            *_short_regroupings(study, grid),
-            *notes_on_labels(study),
-        )
-        notes += [f"{label}: {remark}" for remark in remarks]
+        left_out += left_out_notes(study)
         studies.append(_without_unused(study))
+        notes += notes_on(studies[-1], grid, models[label][0].model)
         limits.check("the points of the sweep", sum(s.points for s in studies), limits.POINTS)
     if left_out and all(study.axes.algorithm == ("mc",) and not study.axes.dt for study in studies):
         raise InputError("nothing but mc is left to run.\n" + "\n".join(left_out))
@@ -184,61 +173,6 @@ def _check_size(study: Study, where: str) -> None:
     if study.spectrum:
         what = f"{where}: the steps that spectrum saves"
         limits.check(what, study.timing.steps, limits.SAVED_VALUES)
-
-
-def _nothing_to_batch(study: Study, grid: SweepTable) -> Iterator[str]:
-    asked = [name for name in ALGORITHMS if name != "mc" and name in grid.algorithm]
-    if not asked or any(each.batched_modes for each in study.models):
-        return
-    has_modes = any(each.parameters["K"] for each in study.models)
-    if has_modes or "algorithm" in grid.model_fields_set:
-        yield (
-            f"{', '.join(asked)} {'are' if asked[1:] else 'is'} left out, and mc runs alone: "
-            f"{'K1 = K' if has_modes else 'K = 0'}, so no mode is batched."
-        )
-
-
-def _assumptions(study: Study) -> Iterator[str]:
-    """Of the batching algorithms, where this model does not meet them."""
-    used = [name for name in _without_unused(study).axes.algorithm if name not in UNBATCHED]
-    if used and (count := max(each.undamped_modes for each in study.models)):
-        yield (
-            f"{count:,} batched modes are undamped. Batching assumes that they forget, and its "
-            "noise can heat the system several times over: check the measured error."
-        )
-    terms = sorted({term for each in study.models for term in each.frozen_terms})
-    if "rbm_lazy" in used and terms:
-        yield (
-            f"rbm_lazy holds {' and '.join(terms)} fixed while a mode is idle, at the middle of "
-            "that time and at its average u. It assumes that they change little in tau·(K − K1)/p."
-        )
-
-
-def _short_regroupings(study: Study, grid: SweepTable) -> Iterator[str]:
-    def fits(tau: float, step: float) -> bool:
-        return round(tau / study.timing.dt) % round(step / study.timing.dt) == 0
-
-    axes = _without_unused(study).axes
-    if grid.tau and (unfit := [x for x in axes.tau if not all(fits(x, step) for step in axes.dt)]):
-        yield (
-            f"tau = {', '.join(f'{tau:g}' for tau in unfit)} is left out at each dt of which it is "
-            "not a whole multiple."
-        )
-
-
-def _left_out(study: Study) -> list[str]:
-    left_out: dict[tuple[str, str], list[Any]] = defaultdict(list)
-    for each in study.models:
-        for algorithm in study.axes.algorithm:
-            for p in study.axes.p:
-                if reason := why_left_out(each, algorithm, p):
-                    left_out[algorithm, reason].append(p)
-    notes = []
-    for (algorithm, reason), sizes in left_out.items():
-        is_all = len(sizes) == len(study.models) * len(study.axes.p)
-        which = "" if is_all else f" at p = {', '.join(map(str, sorted(set(sizes))))}"
-        notes.append(f"{study.label}: {algorithm} is left out{which}: {reason}.")
-    return notes
 
 
 def _without_unused(study: Study) -> Study:
