@@ -91,6 +91,8 @@ def test_chaos_gets_plain_mc_at_little_more_than_its_work(accuracy, words, tmp_p
     [remark] = record_of(sampling, measures).remarks
     assert words in remark
     assert remark.endswith("so this is plain mc.")
+    # The pilot gives up on longer steps once the shortest has lost the full model.
+    assert sampling.pilot is None or len(sampling.pilot.dropped) >= 5
     assert work_against_mc(sampling) < 1.3
 
 

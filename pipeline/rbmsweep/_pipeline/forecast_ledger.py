@@ -100,7 +100,7 @@ class Ledger:
                 raise StoppedError(f"workers write {path}, but it cannot be read from here")
             time.sleep(pause)
             yield [job]
-        self.work += job.work
+        self.work += float(arrays.get("work", job.work))
         self.cpu_seconds += float(arrays["cpu_seconds"])
         if "diverged" in arrays and tuple(arrays["diverged"]) == full_model(self._case):
             raise FullModelDivergedError(float(arrays["time"]))

@@ -29,15 +29,15 @@ def candidates_of(case: Case) -> list[Setting]:
     return [Setting(count, stride) for count in modes for stride in strides]
 
 
-def pilot_work(case: Case, members: int) -> float:
-    specs = (each.spec(case, "pilot", full_model(case)) for each in candidates_of(case))
+def pilot_work(case: Case, members: int, settings: Sequence[Setting]) -> float:
+    specs = (each.spec(case, "pilot", full_model(case)) for each in settings)
     return members * sum(member_seconds(case.model, spec) for spec in specs)
 
 
 def affordable_pilot(case: Case, plain_work: float) -> int:
     """Its members, or 0."""
-    sizes = (n for n in _PILOT_MEMBERS if pilot_work(case, n) <= _PILOT_SHARE * plain_work)
-    return next(sizes, 0)
+    most = _PILOT_SHARE * plain_work / pilot_work(case, 1, candidates_of(case))
+    return next((members for members in _PILOT_MEMBERS if members <= most), 0)
 
 
 def best_chain(

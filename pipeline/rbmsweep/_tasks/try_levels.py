@@ -33,7 +33,7 @@ class TryLevels:
 
     @property
     def work(self) -> float:
-        return pilot_work(self.case, self.members)
+        return pilot_work(self.case, self.members, candidates_of(self.case))
 
     @property
     def strides(self) -> set[int]:
@@ -45,13 +45,21 @@ class TryLevels:
         origin, scale = self.frame.origin[cells, None], self.frame.scale[cells, None]
         z = np.full((len(cells), len(candidates), self.members), np.nan)
         has_failed = np.zeros(len(candidates), bool)
+        lost: list[Setting] = []
+        tried = []
         for index, setting in enumerate(candidates):
+            if any(setting.modes <= x.modes and setting.stride >= x.stride for x in lost):
+                has_failed[index] = True
+                continue
+            tried.append(setting)
             try:
                 z[:, index] = (self._samples(stepper, setting, cells) - origin) / scale
             except DivergenceError:
                 if not index:
                     raise
                 has_failed[index] = True
+            if _is_unrelated(z[:, index], z[:, 0]):
+                lost.append(setting)
 
         mean, std = z[:, 0].mean(axis=-1), z[:, 0].std(axis=-1)
         is_target = std > _ROUNDING * abs(origin / scale)[:, 0]
@@ -66,6 +74,7 @@ class TryLevels:
             "covariances": np.einsum("tam,tbm->tab", effects, effects) / (self.members - 1),
             "unseen": np.concatenate([unseen / std[is_target] ** n for n in (2, 4)]),
             "has_failed": has_failed,
+            "work": pilot_work(self.case, self.members, tried),
         }
 
     def _watched_cells(self) -> np.ndarray:
@@ -84,6 +93,11 @@ class TryLevels:
         spec = setting.spec(case, "pilot", noise=full_model(case))
         groups = stepper.groups(range(self.members), case.model.batched_modes)
         return np.hstack([np.vstack([*stepper.pieces(spec, x, times)])[rows] for x in groups])
+
+
+def _is_unrelated(own: Floats, full: Floats) -> bool:
+    """In most cells, as after long chaos. Coarser settings are then not worth trying."""
+    return bool(((own - full).var(axis=-1) > 1.5 * full.var(axis=-1)).mean() > 0.5)
 
 
 def _spread(count: int, most: int) -> np.ndarray:
