@@ -14,7 +14,7 @@ test: $(VENV)/has-tools
 	$(PYTEST)
 
 test-slow: $(VENV)/has-tools
-	$(PYTEST) -m slow
+	$(PYTEST) -m 'slow or browser'
 
 lint: $(VENV)/has-tools
 	$(BIN)/ruff check .

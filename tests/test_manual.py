@@ -39,6 +39,7 @@ def workflow(name, *arguments):
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")])
+@pytest.mark.slow
 def test_python_snippets(page, folder, monkeypatch, capsys):
     monkeypatch.chdir(folder)
     exec("\n".join(blocks(page, "python")), {"__name__": "__main__"})
@@ -67,10 +68,12 @@ def test_links_lead_to_files():
             assert (path.parent / target).exists(), f"{path.name}: {target}"
 
 
+@pytest.mark.slow
 def test_the_query_workflow(folder):
     assert "topographic: on average" in workflow("query.py", folder / "data/results/quick")
 
 
+@pytest.mark.slow
 def test_the_cluster_workflows(tmp_path, client):
     assert "Name: bias" in workflow("cluster_job.py", client.scheduler.address, tmp_path / "one")
     environment = os.environ | {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}

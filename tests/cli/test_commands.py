@@ -51,6 +51,7 @@ def test_bad_input_exits_2_before_any_work(tmp_path, arguments, message):
     assert os.listdir(tmp_path) == ["sweep.toml"]
 
 
+@pytest.mark.slow
 def test_own_model_from_init_to_report_and_again(tmp_path):
     folder = tmp_path / "mes modèles"
     folder.mkdir()
@@ -84,6 +85,7 @@ def test_own_model_from_init_to_report_and_again(tmp_path):
     assert (folder / "own_model.py").read_text() == "# Edited."
 
 
+@pytest.mark.slow
 def test_if_all_runs_fail_it_says_so(tmp_path):
     text = TINY.replace("K = 14", "K = 14, alpha = -1e6").replace("false", "true")
     result = call("run", write(tmp_path, text), "--out", tmp_path / "out")
@@ -95,6 +97,7 @@ def test_if_all_runs_fail_it_says_so(tmp_path):
     assert "rbm, p = 5, N1 = 30, tau = 0.3, seed = 1: diverged by t = 0.3" in status.output
 
 
+@pytest.mark.slow
 def test_status_and_plot_on_a_partial_sweep(tmp_path, client):
     rbmsweep.run(tiny(), tmp_path, client=client)
     shutil.rmtree(next(tmp_path.glob("runs/*/rbm-p2-n30-tau0.1-seed1-*")))
@@ -113,6 +116,7 @@ def test_status_and_plot_on_a_partial_sweep(tmp_path, client):
     assert runs_in(tmp_path) == before
 
 
+@pytest.mark.slow
 def test_plan_counts_100000_points_and_writes_nothing(tmp_path):
     text = TINY.replace("seed = [0, 1]", f"seed = {list(range(12_500))}")
     result = invoke("plan", write(tmp_path, text), "--out", tmp_path / "out")
@@ -120,6 +124,7 @@ def test_plan_counts_100000_points_and_writes_nothing(tmp_path):
     assert not (tmp_path / "out").exists()
 
 
+@pytest.mark.slow
 def test_a_terminal_gets_a_bar_with_the_time_left(tmp_path):
     reader, writer = pty.openpty()
     arguments = command("run", write(tmp_path, TINY), "--out", tmp_path / "out")

@@ -5,6 +5,7 @@ import resource
 import signal
 
 import psutil
+import pytest
 import xarray as xr
 
 import rbmsweep
@@ -20,6 +21,8 @@ from support.sweeps import (
     wait_until,
     write,
 )
+
+pytestmark = pytest.mark.slow
 
 
 def workers_of(process):

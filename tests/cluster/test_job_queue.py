@@ -75,6 +75,7 @@ def with_commands(folder, **scripts):
     return os.environ | {"PATH": f"{folder}{os.pathsep}{os.environ['PATH']}"}
 
 
+@pytest.mark.slow
 def test_a_job_that_is_ended_is_replaced(tmp_path, undisturbed):
     environment = with_commands(tmp_path, sbatch=SBATCH, scancel=SCANCEL)
     config = write(tmp_path, LONGER + CLUSTER.format(jobs=1))

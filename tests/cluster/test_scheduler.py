@@ -15,6 +15,8 @@ from rbmsweep._storage.directory import Directory
 from rbmsweep._tasks.context import WorkerContext
 from support.sweeps import ROOT, TINY, call, free_port, running, sample_bytes, write
 
+pytestmark = pytest.mark.slow
+
 DASK = [sys.executable, "-m", "dask"]
 LOOPBACK = ["--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0", "--no-dashboard"]
 QUIET = {"stdout": subprocess.DEVNULL}

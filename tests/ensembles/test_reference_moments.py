@@ -47,10 +47,12 @@ def worst_excess(rows, algorithm):
 
 
 @pytest.mark.parametrize(("model", "algorithm", "is_window"), CASES)
+@pytest.mark.slow
 def test_moments_match(model, algorithm, is_window):
     assert worst_excess(rows_of(model, algorithm, is_window), algorithm) < 1
 
 
+@pytest.mark.slow
 def test_rbm_matches_mc_on_the_conceptual_model():
     assert worst_excess(rows_of("conceptual", "mc", False), "rbm") < 1
 
@@ -63,5 +65,6 @@ def test_rbm_matches_mc_on_the_conceptual_model():
         ("conceptual", "mc", "rbm_printed"),
     ],
 )
+@pytest.mark.slow
 def test_another_algorithm_is_rejected(model, values_of, algorithm):
     assert worst_excess(rows_of(model, values_of, False), algorithm) > 1

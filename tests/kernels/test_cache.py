@@ -17,6 +17,8 @@ import rbmsweep
 from rbmsweep._kernels import cache
 from support.sweeps import tiny
 
+pytestmark = pytest.mark.slow
+
 SCRIPT = """
 import sys
 from rbmsweep._models import Solvable

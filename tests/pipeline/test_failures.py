@@ -77,6 +77,7 @@ class Deadly(WorkerPlugin):
         simulate.Ensemble = unlucky
 
 
+@pytest.mark.slow
 def test_a_run_that_kills_its_worker_fails_alone(tmp_path):
     cloudpickle.register_pickle_by_value(sys.modules[__name__])
     with (

@@ -43,6 +43,7 @@ def topographic_pair():
 @pytest.mark.parametrize(
     ("p", "tau", "expected"), [(5, 0.1, 0.04401), (5, 0.4, 0.14269), (2, 0.1, 0.11350)]
 )
+@pytest.mark.slow
 def test_the_solvable_bias_is_the_closed_form(p, tau, expected):
     assert Solvable().exact_bias(p, tau) == pytest.approx(expected, abs=1e-5)
     found = estimate_from(*(x.mean(axis=0) for x in solvable_pair(p, tau)), 100 // p)
@@ -52,6 +53,7 @@ def test_the_solvable_bias_is_the_closed_form(p, tau, expected):
 
 @pytest.mark.parametrize("members", [40, 60, 90, 100, 200, 600])
 @pytest.mark.parametrize("case", ["solvable, one time", "solvable, five times", "topographic"])
+@pytest.mark.slow
 def test_intervals_cover_the_known_bias(case, members):
     if case == "topographic":
         pair = topographic_pair()

@@ -26,6 +26,8 @@ from support.sweeps import (
     write,
 )
 
+pytestmark = pytest.mark.slow
+
 KEY, SECRET, OUT = "dummy-key-id", "dummy-secret-value", "s3://sweeps/first"
 
 
