@@ -101,6 +101,8 @@ def deny(monkeypatch, pattern, which):
 
     monkeypatch.setattr(Directory, "read", stale)
     monkeypatch.setattr(graph, "_PAUSE_SECONDS", (0, 0, 0))
+    # A task opens a run only once, so each run gets a task of its own.
+    monkeypatch.setattr(graph, "_BUNDLE_SECONDS", 0)
     return attempts
 
 

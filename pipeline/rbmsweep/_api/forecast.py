@@ -10,8 +10,9 @@ from rbmsweep._cluster.workers import Workers
 from rbmsweep._config.config import Config, as_config
 from rbmsweep._errors import with_short_tracebacks
 from rbmsweep._pipeline.forecast import run_forecast
-from rbmsweep._pipeline.forecast_progress import DAY, ForecastProgress
+from rbmsweep._pipeline.forecast_progress import ForecastProgress
 from rbmsweep._planning.output import Output
+from rbmsweep._progress import duration_text
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -50,7 +51,7 @@ class _Warner(ForecastProgress):
         """Nobody sees the log by default, and a long wait should not come unannounced."""
         super().expect(seconds, threads, cause)
         if seconds > _HOUR * threads:
-            time = f"{seconds / DAY:.1f} days" if seconds > DAY else f"{seconds / _HOUR:.1f} hours"
+            time = duration_text(seconds)
             warnings.warn(
                 f"This forecast will take about {time} of CPU time. {cause}", stacklevel=1
             )

@@ -1,6 +1,6 @@
 """What each command does and prints."""
 
-from rbmsweep._cli.console import Terminal, duration_text
+from rbmsweep._cli.console import INTERRUPTED, Terminal
 from rbmsweep._cluster.workers import Workers
 from rbmsweep._config.config import Config
 from rbmsweep._config.resolve import resolve
@@ -13,11 +13,11 @@ from rbmsweep._pipeline.sweep import plot_sweep, run_sweep
 from rbmsweep._planning.inventory import Inventory
 from rbmsweep._planning.output import Output
 from rbmsweep._planning.plan import PROCESS_BYTES, check_room, size_text, timed_stepping
+from rbmsweep._progress import duration_text
 from rbmsweep._storage.summary_format import SUMMARY
 
 _TERMINAL_ROWS = 30
 _START_SECONDS = 2.5  # of each process
-_INTERRUPTED = 130
 
 
 def run(
@@ -34,7 +34,7 @@ def run(
         outcome = run_sweep(config, Output(out), workers, terminal, **_report(**flags))
     except KeyboardInterrupt:
         terminal.warn("Interrupted. Finished runs are kept, and the same command goes on.")
-        return _INTERRUPTED
+        return INTERRUPTED
     _show_results(outcome, terminal, shows_all)
     return 0 if outcome.inventory.is_complete else 1
 
@@ -90,10 +90,10 @@ def plot(out: str, shows_all: bool, **flags: str | None) -> None:
 
 def _report(**texts: str | None) -> dict[str, float]:
     """The flags that are given, as keys of [report]."""
-    return {name: positive_flag(name, text) for name, text in texts.items() if text is not None}
+    return {name: _positive(name, text) for name, text in texts.items() if text is not None}
 
 
-def positive_flag(name: str, text: str) -> float:
+def _positive(name: str, text: str) -> float:
     try:
         return to_positive(text)
     except ValueError as error:

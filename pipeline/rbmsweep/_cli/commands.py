@@ -156,7 +156,7 @@ def main() -> None:
         sys.exit(2)
     except (StoppedError, OSError) as error:
         typer.echo(
-            f"stopped: {error}. Finished runs are kept, and the same command goes on.", err=True
+            f"stopped: {error}. Finished work is kept, and the same command goes on.", err=True
         )
         sys.exit(1)
     finally:

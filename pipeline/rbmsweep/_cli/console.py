@@ -5,23 +5,22 @@ import time
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-import rich.box
 import rich.progress
-import rich.table
 from rich.console import Console
 
-from rbmsweep._progress import Progress
+from rbmsweep._pipeline.forecast_progress import DAY, ForecastProgress
+from rbmsweep._progress import duration_text
 
 if TYPE_CHECKING:
     from rbmsweep._plots.tables import Table
     from rbmsweep._plots.verdicts import Verdict
 
+INTERRUPTED = 130  # the exit status after Ctrl-C
 _LINE_SECONDS = 5
 _DETAILED_VERDICTS = 3
-_FULL_TABLE_WIDTH = 105
 
 
-class Terminal(Progress):
+class Terminal(ForecastProgress):
     def __init__(self) -> None:
         self._is_live = sys.stdout.isatty()
         # Names from a config are text, not markup.
@@ -29,6 +28,7 @@ class Terminal(Progress):
             markup=False, emoji=False, highlight=False, width=None if self._is_live else 200
         )
         self._bar: rich.progress.Progress | None = None
+        self._started: float | None = None
 
     def note(self, text: str) -> None:
         self._console.print(text, soft_wrap=True)
@@ -37,18 +37,10 @@ class Terminal(Progress):
         print(text, file=sys.stderr, flush=True)
 
     def show(self, table: "Table") -> None:
-        grid = rich.table.Table(box=rich.box.SIMPLE_HEAD, show_edge=False, padding=(0, 0, 0, 1))
-        header, *rows = table.columns, *table.rows
-        if self._console.width < _FULL_TABLE_WIDTH:
-            header, *rows = (_narrowed(row) for row in (header, *rows))
-        for column in header:
-            grid.add_column(column, justify="right", overflow="fold")
-        for row in rows:
-            grid.add_row(*row)
         self.note(f"\n{table.title}")
-        self._console.print(grid)
+        self._grid([table.columns, *table.rows], ">" * len(table.columns))
         if table.rows_left_off:
-            self.note(f"… and {table.rows_left_off:,} more rows in the summary")
+            self.note(f"… and {table.rows_left_off:,} more rows in the results")
 
     def show_verdicts(self, verdicts: Sequence["Verdict"], shows_all: bool) -> None:
         """Of many, only the answers."""
@@ -60,53 +52,62 @@ class Terminal(Progress):
             if is_brief:
                 continue
             rows = verdict.all_rows if shows_all else verdict.rows
-            widths = [max(map(len, column)) for column in zip(COLUMNS, *rows, strict=True)]
-            for row in (COLUMNS, *rows) if rows else ():
-                cells = zip(row, "<><><", widths, strict=True)
-                self.note(
-                    "  " + "  ".join(f"{x:{side}{width}}" for x, side, width in cells).rstrip()
-                )
+            if rows:
+                self._grid([COLUMNS, *rows], "<><><")
             for remark in verdict.remarks:
                 self.note(f"  {remark}")
 
     def begin(self, work: float, runs: int) -> None:
         self._work, self._runs, self._work_done, self._runs_done = work, runs, 0.0, 0
-        self._started = self._last_line = time.monotonic()
         self.note(f"{runs:,} runs to simulate." if runs else "Reducing the stored runs.")
-        if self._is_live:
-            columns = rich.progress.BarColumn(), rich.progress.TextColumn("{task.description}")
-            self._bar = rich.progress.Progress(*columns, console=self._console, transient=True)
-            self._task = self._bar.add_task("", total=work)
-            self._bar.start()
+        self._start_bar()
 
     def advance(self, work: float, runs: int = 0) -> None:
         self._work_done += work
         self._runs_done += runs
-        now, share = time.monotonic(), min(self._work_done / self._work, 1)
-        elapsed = now - self._started
-        left = duration_text(elapsed * (1 - share) / share) if share else "?"
-        text = f"{share:4.0%}, {self._runs_done:,} of {self._runs:,} runs, about {left} left"
-        if self._bar:
-            self._bar.update(self._task, completed=self._work_done, description=text)
-        # Ever fewer lines, so that the log of a long sweep stays short.
-        elif now - self._last_line > max(_LINE_SECONDS, min(elapsed / 10, 300)):
-            self._last_line = now
-            self.note(text)
+        counted = f"{self._runs_done:,} of {self._runs:,} runs, "
+        self._move_bar(min(self._work_done / self._work, 1), counted)
+
+    def expect(self, seconds: float, threads: int, cause: str) -> None:
+        wall = f", or {duration_text(seconds / threads)} on {threads} workers" * (threads > 1)
+        self.note(f"The rest will take about {duration_text(seconds)} of CPU time{wall}. {cause}")
+        if seconds > DAY * threads:
+            self.warn("warning: that is days. Doubling --accuracy would quarter it. Ctrl-C stops.")
+        if self._started is None:
+            self._start_bar()
+
+    def update(self, done: float, left: float) -> None:
+        self._move_bar(done / (done + left))
 
     def end(self) -> None:
         if self._bar:
             self._bar.stop()
         self._bar = None
 
+    def _start_bar(self) -> None:
+        self._started = self._last_line = time.monotonic()
+        if self._is_live:
+            columns = rich.progress.BarColumn(), rich.progress.TextColumn("{task.description}")
+            self._bar = rich.progress.Progress(*columns, console=self._console, transient=True)
+            self._task = self._bar.add_task("", total=1)
+            self._bar.start()
 
-def _narrowed(row: list[str]) -> list[str]:
-    """Without E2's error and the bias's rms, which the report has."""
-    *labels, E2, bias, _, seconds = row
-    return [*labels, E2.partition(" ±")[0], bias, seconds]
+    def _move_bar(self, share: float, counted: str = "") -> None:
+        now = time.monotonic()
+        elapsed = now - (self._started or now)
+        left = duration_text(elapsed * (1 - share) / share) if share else "?"
+        text = f"{share:4.0%}, {counted}about {left} left"
+        if self._bar:
+            self._bar.update(self._task, completed=share, description=text)
+        # Ever fewer lines, so that the log of a long sweep stays short.
+        elif now - self._last_line > max(_LINE_SECONDS, min(elapsed / 10, 300)):
+            self._last_line = now
+            self.note(text)
 
-
-def duration_text(seconds: float) -> str:
-    for unit, length in ("days", 86400), ("h", 3600), ("min", 60):
-        if seconds >= 2 * length:
-            return f"{seconds / length:.1f} {unit}"
-    return f"{seconds:.0f} s" if seconds >= 10 else f"{seconds:.1f} s"
+    def _grid(self, rows: Sequence[Sequence[str]], sides: str) -> None:
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        for row in rows:
+            cells = (
+                f"{x:{side}{width}}" for x, side, width in zip(row, sides, widths, strict=True)
+            )
+            self.note("  " + "  ".join(cells).rstrip())

@@ -45,6 +45,8 @@ class Meter:
             return
         with self.paused():
             before = dict(client.run(_process_time, module).values())
+        # Workers that are threads are counted already, with this process.
+        before = {process: x for process, x in before.items() if process not in self._processes}
         self._processes |= before.keys()
         yield
         answers = client.run(_process_time, module, on_error="ignore").values()

@@ -11,6 +11,7 @@ from distributed import Client, Future
 from rbmsweep._progress import Progress
 
 _QUIET_SECONDS = 30
+_INLINE_BYTES = 2**20
 
 
 class Submitter:
@@ -39,6 +40,10 @@ class Submitter:
             future.add_done_callback(self._finished.put)
         return future
 
+    def shared(self, value: Any, size: int) -> Any:
+        """For many tasks. A small value goes with each, so that no worker is favoured for it."""
+        return value if size <= _INLINE_BYTES else self.submit(partial(_hold, value))
+
     def drain(self, left: int = 0) -> None:
         while len(self._handlers) > left:
             try:
@@ -56,3 +61,8 @@ class Submitter:
 
     def _handle(self, future: Future) -> None:
         self._handlers.pop(future)(future)
+
+
+def _hold(value: Any) -> Any:
+    """Unlike scattered data, a task's result is made again if its worker dies."""
+    return value

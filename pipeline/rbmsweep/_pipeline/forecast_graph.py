@@ -16,7 +16,6 @@ from rbmsweep._kernels.scheme import Scheme, discretise
 from rbmsweep._pipeline.forecast_ledger import Outlook, Steps
 from rbmsweep._pipeline.forecast_progress import Prospect
 from rbmsweep._pipeline.forecast_sampling import Sampling
-from rbmsweep._pipeline.graph import _hold
 from rbmsweep._planning.cases import Case
 from rbmsweep._progress import Progress
 from rbmsweep._statistics.level_sums import bin_count
@@ -25,7 +24,7 @@ from rbmsweep._tasks.context import WorkerContext
 from rbmsweep._tasks.sample_level import Job, run_jobs
 
 _SHORTEST_TASK, _LONGEST_BUNDLE = 0.1, 1.0  # seconds
-_INLINE_BYTES, _HELD_BYTES = 2**20, 2**28
+_HELD_BYTES = 2**28
 _SCHEMES = 64
 
 
@@ -123,9 +122,7 @@ class ForecastGraph:
         """A large one stays on the workers."""
         dt = case.timing.dt if stride == 1 else case.timing.time(stride)
         scheme = discretise(self._models[case.label][case.index], dt)
-        if scheme.nbytes <= _INLINE_BYTES:
-            return scheme
-        return self._submitter.submit(partial(_hold, scheme))
+        return self._submitter.shared(scheme, scheme.nbytes)
 
 
 def _bundles(jobs: Sequence[Job], seconds: float) -> Iterator[list[Job]]:

@@ -3,7 +3,7 @@
 from rbmsweep._errors import InputError
 from rbmsweep._pipeline.forecast_ledger import Outlook
 from rbmsweep._planning.cases import Case
-from rbmsweep._progress import Progress
+from rbmsweep._progress import Progress, duration_text
 
 DAY = 86400
 _MOST_DAYS = 30  # on the workers that there are, or may be
@@ -13,7 +13,7 @@ _LARGE_CLUSTER = 1000
 class ForecastProgress(Progress):
     def expect(self, seconds: float, threads: int, cause: str) -> None:
         """So much CPU time is left, for so many threads."""
-        self.note(f"The rest will take about {seconds:,.0f} s of CPU time. {cause}")
+        self.note(f"The rest will take about {duration_text(seconds)} of CPU time. {cause}")
 
     def update(self, done: float, left: float) -> None:
         """In counted work. What is left may grow."""

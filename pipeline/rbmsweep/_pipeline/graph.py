@@ -26,7 +26,6 @@ from rbmsweep._tasks.spectrum import reduce_spectrum
 # Before each pass, if a worker did not see a whole run. NFS may deny a new file for a minute.
 _PAUSE_SECONDS = 0, 1, 5, 15, 45
 _BUNDLE_SECONDS = 0.3
-_INLINE_BYTES = 2**20
 _KILLED = {"cause": "its worker died again and again, perhaps out of memory", "time": None}
 
 
@@ -132,11 +131,8 @@ class Graph:
             self._reduce(variant, bundle, task, measured, *self._awaited(bundle + partners))
 
     def _scheme(self, variant: Variant, dt: float) -> Scheme | Future:
-        """A small one goes with each task, so that no worker is favoured for having it."""
         scheme = discretise(self._models[variant.study.label][variant.index], dt)
-        if scheme.nbytes <= _INLINE_BYTES:
-            return scheme
-        return self._submitter.submit(partial(_hold, scheme))
+        return self._submitter.shared(scheme, scheme.nbytes)
 
     def _bundles(self, runs: Iterable[Run], most_seconds: float) -> Iterator[list[Run]]:
         """Consecutive runs, so that an mc run is never submitted after its partners."""
@@ -230,8 +226,3 @@ class Graph:
         except KilledWorker:
             self._is_spoilt = True
         self._progress.advance(sum(map(reducing_seconds, runs)))
-
-
-def _hold(scheme: Scheme) -> Scheme:
-    """Unlike scattered data, a task's result is made again if its worker dies."""
-    return scheme

@@ -1,6 +1,7 @@
-"""What a run costs, by formula, and how it is cut into tasks and chunks. No result depends on it.
+"""What a run costs, by formula, and how it is cut into tasks and chunks.
 
-The times are rough fits to the built-in models on one AVX2 core.
+The times are rough fits to the built-in models on one AVX2 core. No run's numbers depend on them,
+but a forecast chooses its levels by `member_seconds`.
 """
 
 import math

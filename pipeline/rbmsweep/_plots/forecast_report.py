@@ -1,18 +1,15 @@
 """One HTML file with a forecast's results, levels and figures."""
 
 import base64
-import importlib.resources
 import json
-import re
 from collections.abc import Mapping
 from dataclasses import replace
 
-import jinja2
 import xarray as xr
 
 from rbmsweep._config.study import Sweep
 from rbmsweep._plots.forecast_tables import tables_of
-from rbmsweep._plots.report import config_text
+from rbmsweep._plots.report import config_text, template
 from rbmsweep._storage.forecast_format import FORECAST_FIGURES, FORECAST_REPORT
 
 
@@ -30,12 +27,8 @@ def render_forecast(sweep: Sweep, forecasts: Mapping[str, xr.Dataset]) -> dict[s
                 images.append((name, caption, base64.b64encode(drawn["png"]).decode()))
         sections.append((label, forecast.attrs, *tables_of(label, forecast), images))
 
-    folder = importlib.resources.files("rbmsweep._plots")
     attributes = next(iter(forecasts.values())).attrs
-    [style] = re.findall("(?s)<style>.*</style>", (folder / "report.html.jinja").read_text("utf-8"))
-    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
-    page = environment.from_string((folder / "forecast.html.jinja").read_text("utf-8")).render(
-        style=style,
+    page = template("forecast.html.jinja").render(
         from_json=json.loads,
         labels=", ".join(forecasts),
         sections=sections,

@@ -1,7 +1,6 @@
 """One HTML file with the figures, tables, config and versions."""
 
 import base64
-import importlib.resources
 import json
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -23,10 +22,8 @@ def render_report(
     remarks: Sequence[str],
     summary_attributes: Mapping[str, Any],
 ) -> bytes:
-    source = importlib.resources.files("rbmsweep._plots").joinpath("report.html.jinja")
-    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
     images = [base64.b64encode(files[f"figures/{plan.name}.png"]).decode() for plan in figures]
-    page = environment.from_string(source.read_text("utf-8")).render(
+    page = template("report.html.jinja").render(
         sweep=sweep,
         verdicts=verdicts,
         verdict_columns=COLUMNS,
@@ -39,6 +36,13 @@ def render_report(
         versions=summary_attributes["versions"],
     )
     return page.encode()
+
+
+def template(name: str) -> jinja2.Template:
+    loader = jinja2.PackageLoader("rbmsweep._plots", "")
+    return jinja2.Environment(
+        loader=loader, autoescape=True, undefined=jinja2.StrictUndefined
+    ).get_template(name)
 
 
 def config_text(sweep: Sweep) -> str:

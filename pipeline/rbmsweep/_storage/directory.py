@@ -14,7 +14,7 @@ from pathlib import Path, PurePosixPath
 from rbmsweep._locks import file_lock, has_locks
 
 WORKSHOP = ".rbmsweep"  # locks, and whatever is not finished
-FOLDERS = "runs", "figures", "failures"  # each may be a link to another file system
+FOLDERS = "runs", "figures", "failures", "sums"  # each may be a link to another file system
 _TEMPORARY = f"{WORKSHOP}/temporary"
 _ABANDONED_SECONDS = 7 * 86400
 
