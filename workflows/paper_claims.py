@@ -1,6 +1,6 @@
 """Print the numbers in docs/claims.md: python workflows/paper_claims.py [DIR]
 
-It first runs whatever DIR, by default results, lacks of the shipped `paper` and `convergence`.
+It first runs whatever DIR, by default results, lacks of the shipped configs that they come from.
 """
 
 import sys
@@ -31,6 +31,19 @@ floor = convergence["topographic"].sel(algorithm=["rbm", "rbm_lazy"], state="U")
 show("The floor", floor[[*BIAS, "reference_window_moments"]].sel(statistic="second_moment"))
 
 for model, summary in paper.items():
-    found = summary.isel(state=0).sel(statistic="second_moment")
+    found = summary.isel(state=0).sel(statistic="second_moment", tau=0.02)
     names = ["reference_window_moments", "window_E2", "window_wasserstein", "window_bias_rms"]
-    show(f"The paper's {model} model", found[[*names, *BIAS, "cpu_seconds"]])
+    show(f"The paper's {model} model", found[[*names, *BIAS]].mean("seed"))
+    show("Its bias at t = 2", found[["bias", "reference_moments"]].sel(time=2, N1=10_000))
+
+COLUMNS = ["algorithm", "p", "tau", "dt", "error", "error_high", "verdict", "speedup"]
+rivals = rbmsweep.run("rivals", folder / "rivals")
+for model in rivals:
+    for accuracy in 0.01, 0.02, 0.05, 0.2:
+        table = rivals.recommend(model, accuracy)
+        best = table[table.verdict != "fails"].drop_duplicates(["algorithm", "verdict"])
+        print(f"\n{model} to {accuracy:.0%}: each algorithm's fastest\n{best[COLUMNS].round(3)}")
+
+for model in "burgers", "lorenz96", "lorenz96_two_layer":
+    table = rbmsweep.run(model, folder / model).recommend(model)
+    print(f"\n{model}\n{table[[*COLUMNS, 'statistic', 'state']].round(3).to_string()}")

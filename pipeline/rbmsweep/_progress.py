@@ -22,7 +22,7 @@ class Progress:
 
 
 def duration_text(seconds: float) -> str:
-    for unit, length in ("days", 86400), ("h", 3600), ("min", 60):
+    for unit, length in ("days", 86400), ("hours", 3600), ("min", 60):
         if seconds >= 2 * length:
             return f"{seconds / length:.1f} {unit}"
     return f"{seconds:.0f} s" if seconds >= 10 else f"{seconds:.1f} s"

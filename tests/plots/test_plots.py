@@ -120,7 +120,7 @@ def test_the_report_is_self_contained_and_names_stay_text(out):
         assert text in page.text
 
 
-def test_mc_alone_and_figures_that_no_longer_apply(tmp_path, client):
+def test_mc_alone_and_figures_that_no_longer_apply(tmp_path, client, caplog):
     rbmsweep.run(
         tiny({"algorithm": "mc", "N1": [10, 20]}, figures=True, label="solvable"),
         tmp_path,
@@ -129,6 +129,8 @@ def test_mc_alone_and_figures_that_no_longer_apply(tmp_path, client):
     summary = rbmsweep.open_results(tmp_path)["solvable"]
     assert [summary.sizes[name] for name in ("algorithm", "p", "tau")] == [1, 1, 1]
     assert (tmp_path / "figures/error_vs_N1.png").exists()
+    assert not (tmp_path / "figures/error_vs_tau.png").exists()
+    assert "findfont" not in caplog.text
     (tmp_path / "figures/mine.png").touch()
     rbmsweep.run(tiny(), tmp_path, client=client)
     assert [path.name for path in (tmp_path / "figures").iterdir()] == ["mine.png"]

@@ -2,6 +2,7 @@
 
 A forecast's time is its `cpu_seconds`. A rival's is an estimate that favours the rival: the timed
 stepping of a smaller run, without statistics or storage, scaled to the members that it needs.
+Timing a setting without its pairing, and pairing it with so many members, needs private names.
 """
 
 import itertools

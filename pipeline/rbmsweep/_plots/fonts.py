@@ -10,7 +10,7 @@ import matplotlib
 from fontTools.ttLib import TTFont
 from matplotlib.font_manager import FontEntry, fontManager
 
-_NAME = "DejaVu Sans, plain"
+_NAME = "DejaVu Sans Plain"
 _FILES = {"DejaVuSans.ttf": 400, "DejaVuSans-Bold.ttf": 700}
 
 
