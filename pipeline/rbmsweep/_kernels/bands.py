@@ -12,7 +12,7 @@ from typing import Any
 from rbmsweep._kernels.design import BAND, LANES, SWAPS_AT_ONCE, Design
 from rbmsweep._kernels.memory import Pointer, joined
 from rbmsweep._kernels.random import generator
-from rbmsweep._kernels.values import F32, F64, I32, I64, Value, larger, loop, where
+from rbmsweep._kernels.values import F32, F64, I32, I64, Value, Variables, larger, loop, when, where
 
 _PIECES = LANES // BAND
 
@@ -56,7 +56,11 @@ class BandedBatch:
     def if_present(self, index: Value, new: Sequence[Value], old: Sequence[Value]) -> list[Value]:
         if self._design.family == "lazy":
             return list(new)
-        return [where(self._label(index) < 0, b, a) for a, b in zip(new, old, strict=True)]
+        # Of the lanes that are reported, only the last row can have empty ones.
+        kept = Variables(new)
+        with when((index + 1).equals(self.count)):
+            kept.set([where(self._label(index) < 0, b, a) for a, b in zip(new, old, strict=True)])
+        return kept.get()
 
     def note_growth(self, index: Value, growth: Value) -> None:
         [before] = _load(self._extras(index), [1])
