@@ -1,14 +1,12 @@
 """Write forecast.zarr, its figures and its report, and leave alone what is up to date."""
 
 import json
-import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import xarray as xr
-import zarr
 
 from rbmsweep._cluster.meter import Meter
 from rbmsweep._config.study import Study, Sweep
@@ -22,6 +20,8 @@ from rbmsweep._storage.forecast_format import FORECAST, VARIABLES
 from rbmsweep._storage.format import FORMAT_KEY, FORMAT_VERSION, check_format
 from rbmsweep._storage.reading import open_group
 from rbmsweep._storage.snapshot import Snapshot
+from rbmsweep._storage.streaming import ArrayStream, NewGroup
+from rbmsweep._storage.zarr_metadata import fill_of
 from rbmsweep._version import __version__
 
 
@@ -82,30 +82,26 @@ def publish_report(output: Output, sweep: Sweep, forecasts: Mapping[str, xr.Data
 
 def _write(folder: Path, sweep: Sweep, records: Sequence[Record], meter: Meter) -> None:
     stamp = {FORMAT_KEY: FORMAT_VERSION, "created": now(), "versions": json.dumps(versions())}
-    root, costs = zarr.create_group(folder, attributes=stamp), []
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Consolidated metadata|The data type .*FixedLengthUTF32")
-        for study in sweep.studies:
-            own = sorted((x for x in records if x.case.label == study.label), key=_index_of)
-            group = root.create_group(
-                study.label, attributes=stamp | _attributes(sweep, study, own)
-            )
-            labels = _coordinates(study, own)
-            for name, values in labels.items():
-                long_name = names.COORDINATES.get(name, f"parameter {name}")
-                _add_array(group, name, (name,), long_name, np.asarray(values))
-            for name, variable in VARIABLES.items():
-                values, dimensions = _gathered(name, study, own, labels), variable.dimensions
-                array = _add_array(group, name, (*study.vary, *dimensions), variable[1], values)
+    root, costs = NewGroup(folder, stamp), []
+    for study in sweep.studies:
+        own = sorted((x for x in records if x.case.label == study.label), key=_index_of)
+        group = root.add_group(study.label, stamp | _attributes(sweep, study, own))
+        labels = _coordinates(study, own)
+        for name, values in labels.items():
+            group.add_labels(name, names.COORDINATES.get(name, f"parameter {name}"), values)
+        for name, (dimensions, long_name, dtype) in VARIABLES.items():
+            outer, inner = ({key: len(labels[key]) for key in x} for x in (study.vary, dimensions))
+            stream = ArrayStream(group, name, long_name, outer, inner, dtype)
+            for record in own:
                 if name == "cpu_seconds":
-                    costs.append((array, values))
-            zarr.consolidate_metadata(folder / study.label)
-        zarr.consolidate_metadata(folder)
+                    costs.append((stream, record.arrays[name]))
+                else:
+                    stream.append(_placed(name, study, record, inner))
+    root.close()
     # Last, so that it counts the writing too. The cases share it by their own times.
-    own_seconds = sum(record.arrays["cpu_seconds"] for record in records)
-    factor = 1 + meter.seconds / max(own_seconds, 1e-9)
-    for array, values in costs:
-        array[...] = values * factor
+    factor = 1 + meter.seconds / max(sum(seconds for _, seconds in costs), 1e-9)
+    for stream, seconds in costs:
+        stream.append(seconds * factor)
 
 
 def _index_of(record: Record) -> int:
@@ -148,35 +144,14 @@ def _coordinates(study: Study, records: Sequence[Record]) -> dict[str, Any]:
     }
 
 
-def _gathered(name: str, study: Study, records: Sequence[Record], labels: dict[str, Any]) -> Any:
+def _placed(name: str, study: Study, record: Record, sizes: Mapping[str, int]) -> Any:
     """A state or a level that a variant lacks is NaN, with 0 members."""
-    dimensions, _, dtype = VARIABLES[name]
-    shape = [len(labels[key]) for key in dimensions]
-    values = np.full((len(records), *shape), _fill_of(dtype), dtype)
-    for index, record in enumerate(records):
-        if name in record.arrays:
-            own = record.arrays[name]
-            states = [study.states.index(state) for state in record.case.states]
-            sizes = zip(dimensions, np.shape(own), strict=True)
-            places: Any = [states if key == "state" else range(size) for key, size in sizes]
-            values[index, ...][np.ix_(*places)] = own
-    return values.reshape((*map(len, study.vary.values()), *shape))
-
-
-def _add_array(group: Any, name: str, dimensions: Any, long_name: str, values: Any) -> Any:
-    array = group.create_array(
-        name,
-        shape=values.shape,
-        chunks=values.shape if values.nbytes < 2**22 else "auto",
-        dtype=values.dtype,
-        fill_value=_fill_of(values.dtype),
-        dimension_names=dimensions,
-        attributes={"long_name": long_name},
-        chunk_key_encoding={"name": "default", "separator": "."},
-    )
-    array[...] = values
-    return array
-
-
-def _fill_of(dtype: Any) -> Any:
-    return {"U": "", "f": np.nan}.get(np.dtype(dtype).kind, 0)
+    dtype = VARIABLES[name].dtype
+    values = np.full(tuple(sizes.values()), fill_of(dtype), dtype)
+    if name in record.arrays:
+        own = record.arrays[name]
+        states = [study.states.index(state) for state in record.case.states]
+        own_sizes = zip(sizes, np.shape(own), strict=True)
+        places: Any = [states if key == "state" else range(size) for key, size in own_sizes]
+        values[np.ix_(*places)] = own
+    return values

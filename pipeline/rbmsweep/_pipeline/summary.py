@@ -2,13 +2,11 @@
 
 import itertools
 import json
-import warnings
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import zarr
 
 from rbmsweep._config.manifest import to_manifest
 from rbmsweep._config.study import Study, why_left_out
@@ -23,7 +21,7 @@ from rbmsweep._provenance import now, versions
 from rbmsweep._statistics import Floats
 from rbmsweep._statistics.slopes import fit_power_law
 from rbmsweep._storage.format import FORMAT_KEY, FORMAT_VERSION
-from rbmsweep._storage.streaming import ArrayStream, Spool
+from rbmsweep._storage.streaming import ArrayStream, NewGroup, Spool
 from rbmsweep._storage.summary_format import (
     COORDINATES,
     POINT,
@@ -39,17 +37,13 @@ def write_summary(folder: Path, inventory: Inventory, records: Spool) -> None:
     sweep = inventory.sweep
     attributes: dict[str, Any] = {FORMAT_KEY: FORMAT_VERSION, "created": now()}
     attributes |= {"versions": versions(), "sweep": json.dumps(to_manifest(sweep))}
-    root = zarr.create_group(folder, attributes=attributes)
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Consolidated metadata")
-        warnings.filterwarnings("ignore", "The data type .*FixedLengthUTF32")
-        for study in sweep.studies:
-            group = root.create_group(study.label, attributes=_attributes(study))
-            writer = _GroupWriter(group, study, inventory, records)
-            for variant in variants_of(study):
-                writer.add(variant)
-            zarr.consolidate_metadata(folder / study.label)
-        zarr.consolidate_metadata(folder)
+    root = NewGroup(folder, attributes)
+    for study in sweep.studies:
+        group = root.add_group(study.label, _attributes(study))
+        writer = _GroupWriter(group, study, inventory, records)
+        for variant in variants_of(study):
+            writer.add(variant)
+    root.close()
 
 
 def _attributes(study: Study) -> dict[str, Any]:
@@ -73,9 +67,7 @@ def _attributes(study: Study) -> dict[str, Any]:
 
 
 class _GroupWriter:
-    def __init__(
-        self, group: zarr.Group, study: Study, inventory: Inventory, records: Spool
-    ) -> None:
+    def __init__(self, group: NewGroup, study: Study, inventory: Inventory, records: Spool) -> None:
         self._study, self._inventory, self._records = study, inventory, records
         labels, has_dt = coordinates_of(study), bool(study.axes.dt)
         is_wide = any(self._record(each.reference).get("is_wide") for each in variants_of(study))
@@ -89,9 +81,7 @@ class _GroupWriter:
                 description = variable.long_name, outer, inner, dtype
                 self._streams[name] = ArrayStream(group, name, *description)
         for name, values in labels.items():
-            array = np.asarray(values)
-            long_name = COORDINATES.get(name, f"parameter {name}")
-            ArrayStream(group, name, long_name, {}, {name: len(array)}, array.dtype).append(array)
+            group.add_labels(name, COORDINATES.get(name, f"parameter {name}"), values)
 
     def add(self, variant: Variant) -> None:
         *grid, seeds = self._study.labels.values()

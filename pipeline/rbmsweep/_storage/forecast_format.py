@@ -50,7 +50,6 @@ VARIABLES = {
     "level_dt": Variable(("level",), "step of the level"),
     "level_members": Variable(("level",), "members, or pairs with the level below", np.int64),
     "level_cpu_seconds": Variable(("level",), "CPU time of the level, in seconds"),
-    # Text has a fixed width, since zarr's `string` loads as a type on which much of xarray raises.
     "status": Variable((), "met, partial or failed", np.array("partial").dtype),
     "mc_cpu_seconds": Variable((), "estimated CPU time of plain mc to the same accuracy"),
     "cpu_seconds": Variable((), "all CPU time but start-up, compiling and figures, in seconds"),

@@ -1,7 +1,6 @@
 """The files of a run: a consolidated zarr v3 group with samples(time, member, state).
 
-They are encoded here because going through zarr and xarray costs about 75 ms to write and reopen
-a run, many times the cost of simulating a small one. Samples are noise, so they stay uncompressed.
+Samples are noise, so they stay uncompressed.
 """
 
 import json
@@ -14,6 +13,8 @@ from typing import Any
 import google_crc32c
 import numpy as np
 from numpy.typing import NDArray
+
+from rbmsweep._storage.zarr_metadata import CHECKSUM, Metadata, array_metadata, group_metadata
 
 LONG_NAMES = {"samples": "state of each member", "time": "time", "state": "state variable"}
 DIMENSIONS = ("time", "member", "state")
@@ -75,24 +76,22 @@ def label_files(
     layout: Layout, times: NDArray[np.float64], states: Sequence[str], attributes: dict[str, Any]
 ) -> dict[str, bytes]:
     """All files but the samples' chunks. The root comes last, and records the others' size."""
-    shape = [layout.times, layout.members, layout.states]
+    sizes = dict(zip(DIMENSIONS, (layout.times, layout.members, layout.states), strict=True))
     texts = np.array(states, "<U")
-    # Of fixed width, as the summary's text is.
-    text = {"name": "fixed_length_utf32", "configuration": {"length_bytes": texts.itemsize}}
+
+    def of_labels(name: str, dtype: Any) -> Metadata:
+        return array_metadata(LONG_NAMES[name], dtype, {name: sizes[name]}, [sizes[name]], CHECKSUM)
+
+    samples = LONG_NAMES["samples"], layout.dtype, sizes, layout.chunk_shape, CHECKSUM
     arrays = {
-        "samples": _array("samples", layout.dtype, DIMENSIONS, shape, layout.chunk_shape),
-        "time": _array("time", "float64", ["time"], shape[:1], shape[:1]),
-        "state": _array("state", text, ["state"], shape[2:], shape[2:]),
+        "samples": array_metadata(*samples),
+        "time": of_labels("time", np.float64),
+        "state": of_labels("state", texts.dtype),
     }
     files = {f"{name}/zarr.json": json.dumps(array).encode() for name, array in arrays.items()}
     files["time/c.0"] = _with_checksum(times.astype("<f8").tobytes())
     files["state/c.0"] = _with_checksum(texts.tobytes())
-    root = {
-        "zarr_format": 3,
-        "node_type": "group",
-        "attributes": attributes | {"label_bytes": sum(map(len, files.values()))},
-        "consolidated_metadata": {"kind": "inline", "must_understand": False, "metadata": arrays},
-    }
+    root = group_metadata(attributes | {"label_bytes": sum(map(len, files.values()))}, arrays)
     return files | {"zarr.json": json.dumps(root).encode()}
 
 
@@ -114,23 +113,6 @@ def needs_float64(samples: NDArray[Any]) -> bool:
 
 def _little_endian(layout: Layout) -> np.dtype[Any]:
     return np.dtype(layout.dtype).newbyteorder("<")
-
-
-def _array(
-    name: str, kind: Any, dimensions: Sequence[str], shape: Sequence[int], chunks: Sequence[int]
-) -> dict[str, Any]:
-    return {
-        "zarr_format": 3,
-        "node_type": "array",
-        "shape": shape,
-        "data_type": kind,
-        "chunk_grid": {"name": "regular", "configuration": {"chunk_shape": chunks}},
-        "chunk_key_encoding": {"name": "default", "configuration": {"separator": "."}},
-        "fill_value": "" if name == "state" else "NaN",
-        "codecs": [{"name": "bytes", "configuration": {"endian": "little"}}, {"name": "crc32c"}],
-        "dimension_names": dimensions,
-        "attributes": {"long_name": LONG_NAMES[name]},
-    }
 
 
 def _checksum(payload: bytes) -> bytes:

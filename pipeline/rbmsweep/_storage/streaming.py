@@ -1,13 +1,17 @@
-"""Build arrays that need not fit in memory, from records that arrive in any order."""
+"""Build zarr arrays that need not fit in memory, from records that arrive in any order."""
 
-import itertools
+import json
 import math
 import pickle
 from collections.abc import Hashable, Iterator, Mapping
+from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
+from numcodecs import Zstd
 from numpy.typing import ArrayLike
+
+from rbmsweep._storage.zarr_metadata import ZSTD, Metadata, array_metadata, fill_of, group_metadata
 
 _CHUNK_BYTES = 2**22
 
@@ -30,12 +34,45 @@ class Spool:
         return bytes(pickle.load(self._file))
 
 
+class NewGroup:
+    """A zarr group in a new folder. It can be opened once it is closed."""
+
+    def __init__(self, folder: Path, attributes: Mapping[str, Any]) -> None:
+        folder.mkdir(parents=True)
+        self.folder, self._attributes = folder, attributes
+        self._arrays: dict[str, Metadata] = {}
+        self._groups: dict[str, NewGroup] = {}
+
+    def add_group(self, name: str, attributes: Mapping[str, Any]) -> "NewGroup":
+        self._groups[name] = NewGroup(self.folder / name, attributes)
+        return self._groups[name]
+
+    def add_array(self, name: str, metadata: Metadata) -> None:
+        (self.folder / name).mkdir()
+        (self.folder / name / "zarr.json").write_text(json.dumps(metadata))
+        self._arrays[name] = metadata
+
+    def add_labels(self, name: str, long_name: str, labels: ArrayLike) -> None:
+        array = np.asarray(labels)
+        ArrayStream(self, name, long_name, {}, {name: len(array)}, array.dtype).append(array)
+
+    def close(self) -> dict[str, Metadata]:
+        """Closes the groups in it too, and returns all that lies below it."""
+        members = dict(sorted(self._arrays.items()))
+        for name, group in sorted(self._groups.items()):
+            members[name] = group_metadata(group._attributes, {})
+            members |= {f"{name}/{path}": each for path, each in group.close().items()}
+        root = group_metadata(self._attributes, members)
+        (self.folder / "zarr.json").write_text(json.dumps(root))
+        return members
+
+
 class ArrayStream:
     """A new zarr array, filled with one record for each index of the outer dimensions, in order."""
 
     def __init__(
         self,
-        group: Any,
+        group: NewGroup,
         name: str,
         long_name: str,
         outer: Mapping[str, int],
@@ -43,19 +80,10 @@ class ArrayStream:
         dtype: Any,
     ) -> None:
         self._outer, self._inner = tuple(outer.values()), tuple(inner.values())
-        self._dtype = np.dtype(dtype)
-        self._fill = {"U": "", "f": np.nan}.get(self._dtype.kind, 0)
+        self._dtype, self._folder = np.dtype(dtype).newbyteorder("<"), group.folder / name
         self._chunk = _leading_chunk(self._outer, self._dtype.itemsize * math.prod(self._inner))
-        self._array = group.create_array(
-            name,
-            shape=self._outer + self._inner,
-            chunks=self._chunk + self._inner,
-            dtype=dtype,
-            fill_value=self._fill,
-            dimension_names=[*outer, *inner],
-            attributes={"long_name": long_name},
-            chunk_key_encoding={"name": "default", "separator": "."},
-        )
+        chunks = self._chunk + tuple(max(size, 1) for size in self._inner)
+        group.add_array(name, array_metadata(long_name, dtype, {**outer, **inner}, chunks, ZSTD))
         self._slots = self._empty_slots()
         self._slot = next(self._slots)
 
@@ -66,16 +94,15 @@ class ArrayStream:
         self._slot = next(self._slots, self._slot)
 
     def _empty_slots(self) -> Iterator[Any]:
-        cuts = [
-            [slice(start, min(start + step, size)) for start in range(0, size, step)]
-            for size, step in zip(self._outer, self._chunk, strict=True)
-        ]
-        for region in itertools.product(*cuts):
-            shape = tuple(cut.stop - cut.start for cut in region)
-            block = np.full(shape + self._inner, self._fill, self._dtype)
-            for index in np.ndindex(shape):
+        counts = [-(-size // step) for size, step in zip(self._outer, self._chunk, strict=True)]
+        for place in np.ndindex(*counts):
+            block = np.full(self._chunk + self._inner, fill_of(self._dtype), self._dtype)
+            ends = zip(self._outer, self._chunk, place, strict=True)
+            for index in np.ndindex(*(min(step, size - i * step) for size, step, i in ends)):
                 yield block[(*index, ...)]
-            self._array[(*region, ...)] = block
+            if block.size:
+                name = ".".join(map(str, ["c", *place, *[0] * len(self._inner)]))
+                (self._folder / name).write_bytes(Zstd(level=0).encode(block.tobytes()))
 
 
 def _leading_chunk(outer: tuple[int, ...], record_bytes: int) -> tuple[int, ...]:

@@ -29,7 +29,6 @@ COORDINATES = {
     "step_time": "time",
 }
 
-# Text has a fixed width, since zarr's `string` loads as a type on which much of xarray raises.
 _STATUS = np.array("missing").dtype
 
 VARIANT: tuple[str, ...] = ()
