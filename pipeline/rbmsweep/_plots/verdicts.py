@@ -63,7 +63,7 @@ def setting_text(row: Any) -> str:
 def percent(share: float) -> str:
     if not math.isfinite(share):
         return "–"
-    return f"{100 * share:,.2f}%" if share < 1000 else "vast"
+    return f"{100 * share:,.2f}%" if share < 1000 else f"{100 * share:.0e}%"
 
 
 def _answer(table: pd.DataFrame, accuracy: float, dt: float) -> str:
