@@ -36,7 +36,7 @@ def test_it_opens(out):
 
 @pytest.mark.parametrize("keeps_runs", [True, False])
 def test_its_runs_are_reused_and_are_what_this_scheme_gives(out, client, keeps_runs):
-    """If the scheme must change, raise SCHEME_VERSION, and check `plot` on the old runs instead."""
+    """If their bits must change, raise `scheme_version`, and check `plot` on them instead."""
     stored, before = xr.open_datatree(out / "summary.zarr").load(), runs_in(out)
     shutil.rmtree(out / "summary.zarr" if keeps_runs else out)
     with pytest.warns(UserWarning, match="runs failed"):
