@@ -35,13 +35,13 @@ def draw(out, name, **labels):
     return ax
 
 
-def test_E2_shows_the_summary_and_the_sampling_floor(out):
+def test_E2_shows_the_summary_and_the_sampling_error(out):
     ax = draw(out, "error_vs_p", N1=30, tau=0.1 * 3, state="v1_re")
     summary = rbmsweep.open_results(out)[LABEL].isel(flavour=-1)
     expected = summary.window_E2.sel(N1=30, tau=0.3, state="v1_re").mean("seed")
     lines = {line.get_label(): line.get_ydata() for line in ax.lines}
     np.testing.assert_allclose(lines["rbm, τ = 0.3"], expected.sel(algorithm="rbm"))
-    np.testing.assert_allclose(lines["mc: sampling floor"], expected.sel(algorithm="mc")[0])
+    np.testing.assert_allclose(lines["mc: sampling error"], expected.sel(algorithm="mc")[0])
     assert (ax.get_xscale(), ax.get_yscale()) == ("log", "log")
     assert "2 seeds" in ax.get_title()
 

@@ -42,10 +42,10 @@ def E2_against(ax: Axes, selection: Selection, along: str) -> None:
     mean, low, high = np.atleast_1d(mean, low, high)
     if along in ("p", "tau", selection.step_name) and np.isfinite(mean[0]):
         ax.axhspan(low[0], high[0], color=GREY, alpha=0.15, linewidth=0)
-        ax.axhline(mean[0], color=GREY, label="mc: sampling floor")
+        ax.axhline(mean[0], color=GREY, label="mc: sampling error")
     else:
         ax.fill_between(x, low, high, color=GREY, alpha=0.15, linewidth=0)
-        ax.plot(x, mean, color=GREY, marker=".", label="mc: sampling floor")
+        ax.plot(x, mean, color=GREY, marker=".", label="mc: sampling error")
     counts.append(floor.count("seed"))
 
     for index, (curve, style) in enumerate(zip(curves, curve_styles(curves), strict=True)):

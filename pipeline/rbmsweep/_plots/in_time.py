@@ -20,7 +20,7 @@ from rbmsweep._plots.style import (
 def E2_in_time(ax: Axes, selection: Selection) -> None:
     held, time = selection.held(["N1", "tau", "state"]), selection.summary["time"].values
     floor = {"algorithm": "mc", "p": selection.one("p")}
-    mc_style: Style = {"color": GREY, "linewidth": 1, "label": "mc: sampling floor"}
+    mc_style: Style = {"color": GREY, "linewidth": 1, "label": "mc: sampling error"}
     # At the start there is only the noise of the initial states, far below the rest.
     ax.plot(time[1:], selection.over_seeds("E2", held, floor)[1:], **mc_style)
     for curve, style in _curves(selection):
