@@ -44,6 +44,9 @@ for model in rivals:
         best = table[table.verdict != "fails"].drop_duplicates(["algorithm", "verdict"])
         print(f"\n{model} to {accuracy:.0%}: each algorithm's fastest\n{best[COLUMNS].round(3)}")
 
-for model in "burgers", "lorenz96", "lorenz96_two_layer":
-    table = rbmsweep.run(model, folder / model).recommend(model)
+# The shipped configs leave out the smaller p, at which rbm diverges.
+for model, p in ("burgers", [4]), ("lorenz96", [4, 8]), ("lorenz96_two_layer", [64, 128]):
+    config = rbmsweep.Config.load(model)
+    config.sweep["p"] = p
+    table = rbmsweep.run(config, folder / model).recommend(model)
     print(f"\n{model}\n{table[[*COLUMNS, 'statistic', 'state']].round(3).to_string()}")

@@ -47,10 +47,12 @@ def test_its_runs_are_reused_and_are_what_this_scheme_gives(out, client, keeps_r
 
 
 def test_its_forecast_is_rebuilt_from_its_sums(out, client):
-    stored = xr.open_datatree(out / "forecast.zarr").load()
-    before = {file: file.stat().st_mtime_ns for file in (out / "sums").rglob("*.npz")}
+    def sums():
+        return {file: file.stat().st_mtime_ns for file in out.glob("sums/*/*/*")}
+
+    stored, before = xr.open_datatree(out / "forecast.zarr").load(), sums()
     shutil.rmtree(out / "forecast.zarr")
     for model, found in rbmsweep.forecast(out.parent / "sweep.toml", out, client=client).items():
         xr.testing.assert_allclose(found.moments, stored[model].to_dataset().moments)
     assert before
-    assert {file: file.stat().st_mtime_ns for file in (out / "sums").rglob("*.npz")} == before
+    assert sums() == before

@@ -9,8 +9,11 @@ from rbmsweep._equations.identity import digest_of
 from rbmsweep._equations.system import System
 from rbmsweep._equations.tracing import Equations
 from rbmsweep._errors import InputError
+from rbmsweep._models import BUILT_IN
 from rbmsweep._models.base import state_names
 from rbmsweep._models.parameters import stored_parameters
+
+_BUILT_IN_NAMES = {kind: name for name, kind in BUILT_IN.items()}
 
 
 @dataclass(frozen=True)
@@ -52,7 +55,7 @@ def describe(system: System) -> ModelFacts:
         )
     energies = equations.energies()[model.K1 :]
     return ModelFacts(
-        name=type(model).__name__.lower(),
+        name=_BUILT_IN_NAMES.get(type(model), type(model).__name__.lower()),
         parameters=stored_parameters(model),
         digest=digest,
         states=state_names(model),
