@@ -43,6 +43,8 @@ for model in rivals:
         table = rivals.recommend(model, accuracy)
         best = table[table.verdict != "fails"].drop_duplicates(["algorithm", "verdict"])
         print(f"\n{model} to {accuracy:.0%}: each algorithm's fastest\n{best[COLUMNS].round(3)}")
+    closest = table.sort_values("error").drop_duplicates("algorithm")
+    print(f"\n{model}: each algorithm's least error\n{closest[COLUMNS].round(3)}")
 
 # The shipped configs leave out the smaller p, at which rbm diverges.
 for model, p in ("burgers", [4]), ("lorenz96", [4, 8]), ("lorenz96_two_layer", [64, 128]):
