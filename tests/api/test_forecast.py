@@ -12,6 +12,7 @@ import xarray as xr
 
 import rbmsweep
 from rbmsweep import Config, DivergenceError, InputError
+from rbmsweep._pipeline.forecast_progress import Prospect
 from rbmsweep._storage.forecast_format import VARIABLES
 from support.forecasts import Cliff, assert_same_numbers, blocks_in, linear, stored_forecast
 from support.sweeps import ROOT, runs_in, tiny
@@ -117,6 +118,15 @@ def test_a_long_forecast_is_announced_and_an_absurd_one_refused(tmp_path):
         with pytest.raises(UserWarning, match=r"will take about [\d.]+ (hours|days) of CPU"):
             rbmsweep.forecast(linear(), tmp_path, 1.5e-5, workers=1)
     assert blocks_in(tmp_path) == before
+
+
+def test_more_workers_start_if_the_pilot_finds_much_work(fresh, tmp_path, monkeypatch, caplog):
+    monkeypatch.setattr("dask.system.CPU_COUNT", 3)
+    monkeypatch.setattr(Prospect, "seconds", 10.0)
+    with caplog.at_level(logging.INFO, "rbmsweep"):
+        forecast = rbmsweep.forecast(linear(**EVENT), tmp_path, 0.01)["linear"]
+    assert re.findall(r"Starting (\d) local", caplog.text) == ["1", "3"]
+    assert_same_numbers(forecast, fresh[0])
 
 
 def test_a_forecast_and_a_sweep_share_a_directory(tmp_path, client):

@@ -74,6 +74,12 @@ class Workers:
         is_large = demand.seconds > _THREAD_SECONDS or demand.worker_bytes > _THREAD_BYTES
         return self.are_processes and bool(self.count or is_large)
 
+    def is_outgrown(self, before: Demand, now: Demand) -> bool:
+        """Whether the local workers that were started for one demand are too few for another."""
+        needs_processes = self.uses_processes(now) > self.uses_processes(before)
+        needs_workers = self.local_count(now) > self.local_count(before)
+        return self.are_local and (needs_processes or needs_workers)
+
     def map_here(self, function: Callable[[Any], Any], items: Sequence[Any]) -> Iterable[Any]:
         """On this machine, and side by side if processes may be started."""
         from dask.system import CPU_COUNT

@@ -11,6 +11,7 @@ from rbmsweep._cluster.meter import Meter
 from rbmsweep._cluster.workers import Workers
 from rbmsweep._config.config import Config
 from rbmsweep._config.forecast import resolve_forecast
+from rbmsweep._config.resolve import Models
 from rbmsweep._errors import DivergenceError
 from rbmsweep._kernels.cache import check_compiler
 from rbmsweep._pipeline import forecast_publishing as publishing
@@ -18,7 +19,7 @@ from rbmsweep._pipeline.forecast_graph import ForecastGraph
 from rbmsweep._pipeline.forecast_progress import ForecastProgress, Prospect
 from rbmsweep._pipeline.forecast_record import Record, record_of
 from rbmsweep._pipeline.guards import explained, locked
-from rbmsweep._planning.cases import cases_of
+from rbmsweep._planning.cases import Case, cases_of
 from rbmsweep._planning.levels import Demand, demand_of
 from rbmsweep._planning.output import Output
 
@@ -39,11 +40,8 @@ def run_forecast(
         if publishing.has_forecast(output, identity):
             progress.note("The forecast was already done.")
         else:
-            with _connected(workers, demand_of(cases, wanted), output, meter, progress) as client:
-                prospect = Prospect(progress, wanted, workers.are_local)
-                graph = ForecastGraph(client, output.directory, models, prospect, meter, progress)
-                # Choose each case's levels, and say what the rest will cost.
-                graph.pilot(cases, wanted)
+            # Choose each case's levels, and say what the rest will cost.
+            with _piloted(cases, wanted, models, output, workers, meter, progress) as graph:
                 # Add members until the accuracy is met.
                 finished = graph.sample(cases, wanted)
                 records = [record_of(each, measures[each.case.label]) for each in finished]
@@ -71,6 +69,34 @@ def _claimed(output: Output, workers: Workers, progress: ForecastProgress) -> It
         with locked(output, "publish", progress):
             output.directory.remove_leftovers()
         yield
+
+
+@contextmanager
+def _piloted(
+    cases: Sequence[Case],
+    accuracy: float,
+    models: Models,
+    output: Output,
+    workers: Workers,
+    meter: Meter,
+    progress: ForecastProgress,
+) -> Iterator[ForecastGraph]:
+    """Local workers are started for a guess at the work, and again if the pilot finds far more."""
+    prospect, guess = Prospect(progress, accuracy, workers.are_local), demand_of(cases, accuracy)
+    with ExitStack() as cluster:
+
+        def graph_for(demand: Demand) -> ForecastGraph:
+            client = cluster.enter_context(_connected(workers, demand, output, meter, progress))
+            return ForecastGraph(client, output.directory, models, prospect, meter, progress)
+
+        graph = graph_for(guess)
+        graph.pilot(cases, accuracy)
+        found = guess._replace(seconds=prospect.seconds)
+        if workers.is_outgrown(guess, found):
+            cluster.close()
+            graph = graph_for(found)
+        prospect.announce(graph.threads)
+        yield graph
 
 
 @contextmanager

@@ -42,16 +42,16 @@ class ForecastGraph:
         self._context, self._models = WorkerContext(directory), models
         self._prospect, self._meter = prospect, meter
         self._scheme = functools.lru_cache(_SCHEMES)(self._discretise)
-        self._threads = max(sum(client.nthreads().values()), 1)
+        self.threads = max(sum(client.nthreads().values()), 1)
         self._running: Counter[Sampling] = Counter()
         self._ready: deque[Sampling] = deque()
 
     def pilot(self, cases: Sequence[Case], accuracy: float) -> None:
-        """Take each case as far as its first outlook, and then say what the rest will cost."""
+        """Take each case as far as its first outlook, and time that work."""
         seconds = work = 0.0
         for sampling in self._drive(cases, accuracy, stops_at_outlook=True):
             seconds, work = seconds + sampling.ledger.cpu_seconds, work + sampling.ledger.work
-        self._prospect.announce(seconds / work, self._threads)
+        self._prospect.pace = seconds / work
 
     def sample(self, cases: Sequence[Case], accuracy: float) -> Iterator[Sampling]:
         """Each case when it is finished. It starts afresh, so that no pilot is held meanwhile."""
@@ -63,7 +63,7 @@ class ForecastGraph:
         self, cases: Sequence[Case], accuracy: float, stops_at_outlook: bool
     ) -> Iterator[Sampling]:
         a_case = max(64 * case.cells * bin_count(case.cells) for case in cases)
-        most = max(min(_HELD_BYTES // a_case, 2 * self._threads), 1)
+        most = max(min(_HELD_BYTES // a_case, 2 * self.threads), 1)
         waiting, active = deque(cases), dict[Sampling, Steps[None]]()
         try:
             while waiting or active:
@@ -94,7 +94,7 @@ class ForecastGraph:
         return False
 
     def _submit(self, sampling: Sampling, jobs: Sequence[Job]) -> None:
-        share = sum(job.work for job in jobs) / self._threads / 2
+        share = sum(job.work for job in jobs) / self.threads / 2
         bundles = list(_bundles(jobs, min(max(share, _SHORTEST_TASK), _LONGEST_BUNDLE)))
         # Counted first, since a task may be handled while the next is submitted.
         self._running[sampling] += len(bundles)

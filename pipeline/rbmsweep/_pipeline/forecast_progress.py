@@ -27,14 +27,19 @@ class Prospect:
         self._outlooks: dict[Case, Outlook] = {}
         self._done = self._left = 0.0
         self._announced: float | None = None
-        self._pace, self._threads = 1.0, 1
+        self.pace, self._threads = 1.0, 1
+
+    @property
+    def seconds(self) -> float:
+        """The CPU time that is left."""
+        return self._left * self.pace
 
     def revise(self, case: Case, outlook: Outlook) -> None:
         self._left += outlook.work - self._outlooks.get(case, Outlook(0, "")).work
         self._outlooks[case] = outlook
         if self._announced is not None and self._done + self._left > 2 * self._announced + 5:
             self._progress.note("More members have shown a larger variance than the pilot did.")
-            self.announce(self._pace, self._threads)
+            self.announce(self._threads)
 
     def advance(self, case: Case, work: float) -> None:
         if self._announced is not None and (outlook := self._outlooks.get(case)):
@@ -42,12 +47,12 @@ class Prospect:
             self.revise(case, Outlook(max(outlook.work - work, 0), outlook.hardest))
             self._progress.update(self._done, max(self._left, 0))
 
-    def announce(self, pace: float, threads: int) -> None:
-        self._pace, self._threads, self._announced = pace, threads, self._done + self._left
+    def announce(self, threads: int) -> None:
+        self._threads, self._announced = threads, self._done + self._left
         if self._left <= 0:
             return
         case, outlook = max(self._outlooks.items(), key=lambda item: item[1].work)
-        seconds, cause = self._left * pace, f"The hardest is {outlook.hardest} of {case.title}."
+        seconds, cause = self.seconds, f"The hardest is {outlook.hardest} of {case.title}."
         if seconds > _MOST_DAYS * DAY * max(threads, 0 if self._are_local else _LARGE_CLUSTER):
             raise InputError(
                 f"an accuracy of {self._accuracy:g} would take about {seconds / DAY:,.0f} days of "
