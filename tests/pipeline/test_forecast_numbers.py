@@ -78,7 +78,7 @@ def test_a_level_that_fails_late_is_dropped_whole(parameters, reason, tmp_path):
     assert record.arrays["status"] == "met"
     moments, stderr = (record.arrays[name][2, -1, 0] for name in ("moments", "moments_stderr"))
     assert abs(moments - np.exp(-2)) < 4 * stderr < 0.021 * np.exp(-2)
-    assert work_against_mc(sampling) < 1.3
+    assert work_against_mc(sampling) < 0.7
     again = record_of(*sampled(config, 0.01, tmp_path))
     np.testing.assert_array_equal(again.arrays["moments"], record.arrays["moments"])
 

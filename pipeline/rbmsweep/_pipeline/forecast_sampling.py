@@ -32,6 +32,7 @@ class _Pilot:
     unseen: Floats
     dropped: set[Setting]
     work_before_levels: float
+    may_retry: bool = True  # after a dear loss
 
 
 class Sampling:
@@ -85,6 +86,8 @@ class Sampling:
         if self.pilot is None and (yield from self._try_levels(left)):
             return self.members
         if self.terms[1:] and left > self._plain_work() < members @ work / _FAIR_TRIAL:
+            assert self.pilot is not None
+            self.pilot.may_retry = False
             worst = (accuracy.variances.max(axis=1) * work).argmax()
             return self._drop(self.terms[worst].level.sides[-1], "did not pay")
 
@@ -109,7 +112,10 @@ class Sampling:
         self.remarks.append(f"The level with {setting.text(self.case)} {reason}, and was dropped.")
         self.pilot.dropped |= no_safer_than(setting, self.case)
         if self.ledger.work - self.pilot.work_before_levels > _MOST_WASTE * self._plain_work():
-            self.pilot.dropped.update(candidates_of(self.case))
+            # Levels that paid until a rare member failed get one more try, at a far shorter step.
+            longest = setting.stride**0.5 if self.pilot.may_retry else 0
+            self.pilot.dropped.update(x for x in candidates_of(self.case) if x.stride > longest)
+            self.pilot.may_retry = False
         self._choose_levels(self.pilot)
         return self.members
 
