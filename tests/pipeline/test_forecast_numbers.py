@@ -9,6 +9,7 @@ import rbmsweep
 from rbmsweep import Config
 from rbmsweep._pipeline.forecast_record import record_of
 from rbmsweep._planning.levels import Level, full_model
+from rbmsweep._planning.pilot import candidates_of
 from rbmsweep._statistics.multilevel import estimate, in_own_units
 from rbmsweep._storage.forecast_format import QUANTILES
 from support.forecasts import Cliff, errors_in_stderr, linear, linear_law, sampled
@@ -81,6 +82,15 @@ def test_a_level_that_fails_late_is_dropped_whole(parameters, reason, tmp_path):
     assert work_against_mc(sampling) < 0.7
     again = record_of(*sampled(config, 0.01, tmp_path))
     np.testing.assert_array_equal(again.arrays["moments"], record.arrays["moments"])
+
+
+def test_a_pilot_expects_closer_settings_to_disagree_less_on_an_event(tmp_path):
+    config = linear({"states": "high"}, observables={"high": "u > 1.3"})
+    sampling, _ = sampled(config, 0.03, tmp_path)
+    candidates = candidates_of(sampling.case)
+    near, far = (sampling.pilot.unseen[:, 0, index] for index in (1, len(candidates) - 1))
+    assert (near > 0).all()
+    assert (near < far / 2).all()
 
 
 @pytest.mark.parametrize(("accuracy", "words"), [(0.1, "too few members"), (0.025, "No cheaper")])

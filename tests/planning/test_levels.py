@@ -63,8 +63,9 @@ def test_blocks_tile_the_members_and_stay_few():
 
 def test_the_chain_follows_the_covariances():
     case = case_of(T=10)
-    candidates, none = candidates_of(case), np.zeros(1)
+    candidates = candidates_of(case)
     apart = np.eye(len(candidates))[None]
+    none = 0 * apart
     assert best_chain(case, apart, none, ()) == [full_model(case)]
     alike = 1 + 1e-4 * apart
     assert best_chain(case, alike, none, ()) == [Setting(0, 50), full_model(case)]

@@ -45,7 +45,7 @@ def best_chain(
 ) -> list[Setting]:
     """From the cheapest setting to the full model, which is alone if no level helps.
 
-    `covariances` is (target, candidate, candidate), and `unseen` (target,) is a variance that any
+    `covariances` is (target, candidate, candidate), and so is `unseen`: the variance that a
     difference may have without the pilot's seeing it.
     """
     candidates = candidates_of(case)
@@ -56,7 +56,7 @@ def best_chain(
             fine, *coarse = map(candidates.index, level.sides)
             variances = covariances[:, fine, fine]
             for other in coarse:
-                variances = variances + covariances[:, other, other] + unseen
+                variances = variances + covariances[:, other, other] + unseen[:, fine, other]
                 variances -= 2 * covariances[:, fine, other]
             known[level] = variances.clip(min=0), level.work(case)
         return known[level]

@@ -15,7 +15,9 @@ from rbmsweep._tasks.members import Stepper
 from rbmsweep._tasks.sample_level import LARGEST_Z
 
 _WATCHED_CELLS, _MOST_CELLS = 128, 1024
-_UNSEEN_PAIRS = 0.25  # that disagree on an event, beyond those that the pilot saw
+_UNSEEN_PAIRS = 0.25  # at most, that disagree on an event, beyond those that the pilot saw
+# Settings that are d standard deviations apart disagree on about 2d of a Gaussian's 1% tail.
+_DISAGREEING, _GAUGES = 2, 8
 _ROUNDING = 64 * np.finfo(float).eps
 
 
@@ -41,7 +43,8 @@ class TryLevels:
 
     @np.errstate(all="ignore")
     def run(self, stepper: Stepper) -> Arrays:
-        candidates, cells = candidates_of(self.case), self._watched_cells()
+        candidates, judged = candidates_of(self.case), self._watched_cells()
+        cells = np.union1d(judged, self._gauges(judged))
         origin, scale = self.frame.origin[cells, None], self.frame.scale[cells, None]
         z = np.full((len(cells), len(candidates), self.members), np.nan)
         has_failed = np.zeros(len(candidates), bool)
@@ -62,17 +65,20 @@ class TryLevels:
                 lost.append(setting)
 
         mean, std = z[:, 0].mean(axis=-1), z[:, 0].std(axis=-1)
-        is_target = std > _ROUNDING * abs(origin / scale)[:, 0]
-        z = (z[is_target] - mean[is_target, None, None]) / std[is_target, None, None]
+        varies = std > _ROUNDING * abs(origin / scale)[:, 0]
+        z = (z[varies] - mean[varies, None, None]) / std[varies, None, None]
         has_failed |= ~(abs(z) < LARGEST_Z).all(axis=(0, 2))
         z[:, has_failed] = 0
+        is_target, is_event = np.isin(cells, judged)[varies], self.case.is_event()[cells][varies]
         # A member moves the mean by z, and the variance by z², in the units of the accuracy.
-        effects = np.concatenate([z, z * z])
+        effects = np.concatenate([z[is_target], z[is_target] ** 2])
         effects -= effects.mean(axis=-1, keepdims=True)
-        unseen = self.case.is_event()[cells][is_target] * _UNSEEN_PAIRS / self.members
+        variance = std[varies][is_target, None, None] ** 2
+        expected = _DISAGREEING * _distances(z[~is_event]) * variance
+        unseen = np.fmin(expected, _UNSEEN_PAIRS / self.members) * is_event[is_target, None, None]
         return {
             "covariances": np.einsum("tam,tbm->tab", effects, effects) / (self.members - 1),
-            "unseen": np.concatenate([unseen / std[is_target] ** n for n in (2, 4)]),
+            "unseen": np.concatenate([unseen / variance**n for n in (1, 2)]),
             "has_failed": has_failed,
             "work": pilot_work(self.case, self.members, tried),
         }
@@ -85,6 +91,12 @@ class TryLevels:
         cells = judged[_spread(len(judged), times)].ravel()
         return cells[_spread(len(cells), _MOST_CELLS)]
 
+    def _gauges(self, judged: np.ndarray) -> np.ndarray:
+        """Other states at the times of events. Few pairs differ in an event, but all in these."""
+        states, is_event = len(self.case.states), self.case.is_event()
+        times = np.unique(judged[is_event[judged]] // states)
+        return (times[:, None] * states + np.flatnonzero(~is_event[:states])[:_GAUGES]).ravel()
+
     def _samples(self, stepper: Stepper, setting: Setting, cells: np.ndarray) -> Floats:
         """(cell, member). It steps on to the end, since a level must not diverge later either."""
         case, states = self.case, len(self.case.states)
@@ -93,6 +105,14 @@ class TryLevels:
         spec = setting.spec(case, "pilot", noise=full_model(case))
         groups = stepper.groups(range(self.members), case.model.batched_modes)
         return np.hstack([np.vstack([*stepper.pieces(spec, x, times)])[rows] for x in groups])
+
+
+def _distances(z: Floats) -> Floats:
+    """(candidate, candidate): the rms difference in the cell where it is largest, or NaN."""
+    products = np.einsum("cam,cbm->cab", z, z) / z.shape[-1]
+    squares = np.einsum("caa->ca", products)
+    distances = np.sqrt((squares[:, :, None] + squares[:, None] - 2 * products).clip(min=0))
+    return np.fmax.reduce(distances, initial=np.nan)
 
 
 def _is_unrelated(own: Floats, full: Floats) -> bool:
