@@ -115,7 +115,7 @@ def batching() -> Iterator[Row]:
         }
         small, large = best_of(7, timers).values()
         text = f"{small:.0f} to {large:.0f} ns: **{large / small:.2f}×**"
-        yield f"`rbm`, {model}, from K = 100 to 10,000", text, ""
+        yield f"`rbm`, {model}, from K = 100 to 10,000", text, "1.5×"
 
 
 def own_models() -> Iterator[Row]:
