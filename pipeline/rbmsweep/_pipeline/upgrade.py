@@ -44,5 +44,5 @@ def verdict_variables(output: Output, sweep: Sweep, study: Study) -> xr.Dataset:
                 raise InputError(f"{error} is damaged: `rbmsweep run` redoes it") from None
             for name, record in found.items():
                 records[study.label, name] = record or b""
-        write_summary(Path(folder), inventory, records)
-        return xr.open_zarr(folder, group=study.label, chunks=None)[list(_FOR_THE_VERDICT)].load()
+        write_summary(store := Path(folder, "summary"), inventory, records)
+        return xr.open_zarr(store, group=study.label, chunks=None)[list(_FOR_THE_VERDICT)].load()
