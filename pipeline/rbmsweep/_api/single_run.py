@@ -15,7 +15,7 @@ from rbmsweep._equations.observables import Observer
 from rbmsweep._errors import InputError, with_short_tracebacks
 from rbmsweep._kernels.scheme import discretise
 from rbmsweep._memory import free_memory
-from rbmsweep._models import Model
+from rbmsweep._models import BUILT_IN, Model
 from rbmsweep._planning.cost import layout_of, saved_values, task_bytes
 from rbmsweep._planning.plan import size_text
 from rbmsweep._planning.runs import Variant
@@ -46,8 +46,9 @@ def simulate(
 
     `model` is a built-in name, or your own `Model`. The other arguments are the config's keys,
     with one value each and the same defaults: the algorithm is `rbm`, or `mc` where no mode is
-    batched. Each observable is one more label of `state`. Bad input raises `InputError`, and a run
-    that diverges raises `DivergenceError`.
+    batched. Batching is an approximation, so you get a warning if your own model is batched and
+    you gave none of `algorithm`, `p` and `tau`. Each observable is one more label of `state`. Bad
+    input raises `InputError`, and a run that diverges raises `DivergenceError`.
     """
     label = model if isinstance(model, str) else "model"
     table: dict[str, Any] = {"model": model, "T": T, "dt": dt, "save_every": save_every}
@@ -56,10 +57,15 @@ def simulate(
     if any(np.ndim(value) for value in point.values()):  # type: ignore[arg-type]
         raise InputError("simulate takes one value for each argument: `run` sweeps over lists")
     sweep, models = resolve(Config(sweep=point, models={label: table}))
-    [study], [[instance]] = sweep.studies, models.values()
+    [study] = sweep.studies
+    [[instance]] = models.values()
     for note in sweep.notes:
         warnings.warn(note, stacklevel=3)
     *_, run = Variant(study, 0).grid()
+    is_own_model = type(instance.model) not in BUILT_IN.values()
+    is_left_to_default = algorithm is None and p is None and tau is None
+    if is_own_model and is_left_to_default and run.spec.algorithm != "mc":
+        warnings.warn(_unasked_batching_text(instance.model, run.spec.p), stacklevel=3)
 
     layout = layout_of(run)
     # Observables are computed and returned in float64.
@@ -81,3 +87,12 @@ def simulate(
     if highest := dataset.attrs["highest_unstable_mode"]:
         warnings.warn(instability_text(run.model.name, highest), stacklevel=3)
     return dataset
+
+
+def _unasked_batching_text(model: Model, p: int) -> str:
+    return (
+        f"{type(model).__name__} is batched because `algorithm` was left out: the default, rbm, "
+        f"gives each member only {p} of the {model.K - model.K1:,} modes above K1 = {model.K1} at "
+        'a time. That is an approximation, and it can be far off. Pass algorithm="mc" to solve '
+        'your equations in full, or algorithm="rbm" to batch without this warning.'
+    )
