@@ -25,10 +25,11 @@ from numba.extending import intrinsic
 
 from rbmsweep._errors import InputError
 from rbmsweep._kernels.arguments import Draws, Int64s, Stepping
-from rbmsweep._kernels.design import Design
+from rbmsweep._kernels.design import LANES, Design
 from rbmsweep._kernels.loops import write_stepping
 from rbmsweep._kernels.memory import unpack
 from rbmsweep._kernels.random import write_draws
+from rbmsweep._kernels.values import set_lanes
 from rbmsweep._locks import file_lock
 
 Kernel = Callable[[Int64s], None]
@@ -47,21 +48,25 @@ def check_compiler() -> None:
 
 @functools.cache
 def stepping_kernel(design: Design) -> Kernel:
-    return _load(repr(design), Stepping, functools.partial(write_stepping, design))
+    return load_kernel(repr(design), Stepping, functools.partial(write_stepping, design))
 
 
 @functools.cache
 def drawing_kernel() -> Kernel:
-    return _load("draws", Draws, write_draws)
+    return load_kernel("draws", Draws, write_draws)
 
 
-def _load(description: str, argument_class: type, write: Callable[[Any], None]) -> Kernel:
+def load_kernel(
+    description: str, argument_class: type, write: Callable[[Any], None], lanes: int = LANES
+) -> Kernel:
+    """The kernel that `write` writes. Its description must hold all that decides its code."""
     check_compiler()
     name = "kernel_" + hashlib.sha256(_toolchain() + description.encode()).hexdigest()[:24]
     source = f"def {name}(words):\n    body(words)\n"
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         words = context.make_array(_WORDS)(context, builder, arguments[0]).data
+        set_lanes(builder, lanes)
         write(unpack(argument_class, builder, words))
         return context.get_dummy_value()
 
@@ -161,7 +166,7 @@ def _roots() -> Iterator[Path]:
 @functools.cache
 def _toolchain() -> bytes:
     here, config = Path(__file__).parent, numba.config
-    sources = [file.read_bytes() for file in sorted(here.glob("*.py"))]
+    sources = [file.read_bytes() for file in sorted(here.rglob("*.py"))]
     cpu = llvmlite.binding.get_host_cpu_name(), llvmlite.binding.get_host_cpu_features().flatten()
     chosen = [getattr(config, name) for name in ("CPU_NAME", "CPU_FEATURES", "ENABLE_AVX")]
     return repr((sources, cpu, chosen, numba.__version__, sys.version_info[:2])).encode()

@@ -11,7 +11,7 @@ from llvmlite import ir
 from rbmsweep._equations.program import QUAD
 from rbmsweep._kernels.arguments import Float32s, Float64s, Int32s, Int64s
 from rbmsweep._kernels.design import LANES
-from rbmsweep._kernels.values import F32, F64, I32, I64, Operand, Value
+from rbmsweep._kernels.values import F32, F64, I32, I64, Operand, Value, lanes_of
 
 # So many addresses are read before any is stored to, since a load may have to wait until the
 # addresses of all earlier stores are known.
@@ -20,10 +20,11 @@ _ELEMENTS: dict[Any, Any] = {Float32s: F32, Float64s: F64, Int32s: I32, Int64s: 
 
 
 class Pointer:
-    """A place in an array. A row is LANES consecutive elements."""
+    """A place in an array. A row is one element for each lane."""
 
     def __init__(self, builder: ir.IRBuilder, raw: Any, element: Any) -> None:
         self._builder, self._raw, self._element = builder, raw, element
+        self._lanes = lanes_of(builder)
 
     def __add__(self, offset: Operand) -> "Pointer":
         index = offset.to(I64).raw if isinstance(offset, Value) else I64(offset)
@@ -41,17 +42,18 @@ class Pointer:
         return Pointer(self._builder, raw, element)
 
     def at_row(self, row: Operand) -> "Pointer":
-        return self + row * LANES
+        return self + row * self._lanes
 
     def row(self) -> Value:
-        return self.vector(LANES)
+        return self.vector(self._lanes)
 
     def rows(self, count: int) -> list[Value]:
         return [self.at_row(row).row() for row in range(count)]
 
     def store(self, rows: Sequence[Value]) -> None:
         for row, value in enumerate(rows):
-            self._builder.store(value.spread().raw, self.at_row(row)._as_vector(LANES), align=4)
+            place = self.at_row(row)._as_vector(self._lanes)
+            self._builder.store(value.spread().raw, place, align=4)
 
     def gather(self, records: "Pointer", width: int) -> list[Value]:
         """The fields of one record for each lane, from a table of `width` fields a record."""

@@ -7,10 +7,17 @@ from typing import Any, TypeAlias
 from llvmlite import ir
 from numba.core import cgutils
 
-from rbmsweep._kernels.design import LANES
-
 F32, F64, I32, I64 = ir.FloatType(), ir.DoubleType(), ir.IntType(32), ir.IntType(64)
 Operand: TypeAlias = "Value | float"
+
+
+def set_lanes(builder: ir.IRBuilder, lanes: int) -> None:
+    """Choose how many members share a vector, in all that this builder writes."""
+    builder.lanes = lanes
+
+
+def lanes_of(builder: ir.IRBuilder) -> int:
+    return builder.lanes
 
 
 def _binary(for_integers: str, for_floats: str = "", flip: bool = False) -> Callable[..., "Value"]:
@@ -60,9 +67,10 @@ class Value:
         """The same value in every lane."""
         if self.is_vector:
             return self
-        empty = ir.Constant(ir.VectorType(self.element, LANES), ir.Undefined)
+        lanes = lanes_of(self.builder)
+        empty = ir.Constant(ir.VectorType(self.element, lanes), ir.Undefined)
         first = self.new("insert_element", empty, self.raw, I32(0))
-        return first.shuffled(first, [0] * LANES)
+        return first.shuffled(first, [0] * lanes)
 
     def shuffled(self, other: "Value", lanes: Sequence[int]) -> "Value":
         """The given lanes of this vector followed by the other."""
@@ -131,7 +139,7 @@ def larger(a: Value, b: Operand) -> Value:
 
 
 def in_all_lanes(condition: Value) -> Value:
-    return condition.new("bitcast", condition.raw, ir.IntType(LANES)).equals(-1)
+    return condition.new("bitcast", condition.raw, ir.IntType(condition.raw.type.count)).equals(-1)
 
 
 class Variables:
