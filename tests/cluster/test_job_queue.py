@@ -119,6 +119,78 @@ def test_a_jobs_http_is_on_loopback(tmp_path, monkeypatch, table, settings, endi
     assert script.endswith(f"--no-dashboard --dashboard-address 127.0.0.1:0{ending}")
 
 
+@pytest.fixture
+def submitted(tmp_path, monkeypatch):
+    """The script that a batch system is sent for the manual's table, and its refusal."""
+    keeping = (
+        "import sys\n"
+        "source = open(sys.argv[1]) if len(sys.argv) > 1 else sys.stdin\n"
+        "open('script', 'w').write(source.read())\n"
+    )
+    monkeypatch.chdir(tmp_path)
+
+    def submit(kind, table="", ending="raise SystemExit('No such queue.')"):
+        commands = dict.fromkeys(["sbatch", "qsub", "bsub"], keeping + ending)
+        monkeypatch.setenv("PATH", with_commands(tmp_path, **commands)["PATH"])
+        text = (
+            f'{TINY}[cluster]\nkind = "{kind}"\nhost = "127.0.0.1"\ncores = 4\nmemory = "4GB"\n'
+            f'walltime = "01:00:00"\nqueue = "normal"\n{table}'
+        )
+        with pytest.raises(InputError, match="cannot start the jobs") as refusal:
+            rbmsweep.run(write(tmp_path, text), "out")
+        return (tmp_path / "script").read_text().splitlines(), str(refusal.value)
+
+    return submit
+
+
+@pytest.mark.parametrize(
+    ("kind", "directives"),
+    [
+        ("slurm", ["#SBATCH --cpus-per-task=4", "#SBATCH --mem=4G", "#SBATCH -t 01:00:00"]),
+        ("pbs", ["#PBS -l select=1:ncpus=4:mem=3815MB", "#PBS -l walltime=01:00:00"]),
+        ("lsf", ["#BSUB -n 4", "#BSUB -M 4000000", "#BSUB -W 01:00"]),
+        ("sge", ["#$ -pe smp 4", "#$ -l mem_free=954M", "#$ -l h_rt=01:00:00"]),
+    ],
+)
+def test_a_job_reserves_what_the_table_says(submitted, kind, directives):
+    script, refusal = submitted(kind)
+    assert set(directives) <= set(script)
+    assert "export MALLOC_TRIM_THRESHOLD_=134217728" in script
+    assert "export MALLOC_MMAP_THRESHOLD_=33554432" in script
+    assert refusal.endswith("No such queue.")
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        'job_extra_directives = ["-pe threads 4"]\nresource_spec = "h_vmem=1G"',
+        'job_directives_skip = ["-pe", "mem_free"]',
+    ],
+)
+def test_a_sites_own_names_for_sge_prevail(submitted, table):
+    script, _ = submitted("sge", table)
+    assert not any("smp" in line or "mem_free" in line for line in script if line.startswith("#"))
+
+
+def test_a_prologue_keeps_its_directives_and_its_settings(submitted):
+    directive, setting = "#SBATCH --exclusive", "export MALLOC_TRIM_THRESHOLD_=0"
+    script, _ = submitted("slurm", f'job_script_prologue = ["{directive}", "{setting}"]')
+    ours = script.index("export MALLOC_TRIM_THRESHOLD_=134217728")
+    assert script.index(directive) < ours < script.index(setting)
+
+
+@pytest.mark.parametrize(
+    ("ending", "reason"),
+    [
+        ("print('Over quota'); sys.exit(1)", "Over quota"),
+        ("sys.exit(7)", "bsub ended with exit code 7"),
+    ],
+)
+def test_a_refusal_always_has_a_reason(submitted, ending, reason):
+    _, refusal = submitted("lsf", ending=ending)
+    assert refusal.endswith(f"the jobs: {reason}")
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize(("security", "protocol"), [("true", "tls"), ("false", "tcp")])
 def test_all_listens_on_the_chosen_network_only(tmp_path, security, protocol):
@@ -130,9 +202,13 @@ def test_all_listens_on_the_chosen_network_only(tmp_path, security, protocol):
         wait_until(lambda: runs_in(tmp_path / "out"))
         job = int((tmp_path / "jobs").read_text())
         addresses, worker = listening(job) + listening(process.pid), psutil.Process(job).cmdline()
+        children = psutil.Process(job).children(recursive=True)
+        trimming = {child.environ().get("MALLOC_TRIM_THRESHOLD_") for child in children}
         assert process.wait() == 0, process.stdout.read()
     assert f"{protocol}://127.0.0.1:" in " ".join(worker)
     assert {address.ip for address in addresses} == {"127.0.0.1"}
+    assert "134217728" in trimming
+    assert "65536" not in trimming
 
 
 @pytest.mark.parametrize(

@@ -13,6 +13,7 @@ import rbmsweep
 from rbmsweep import InputError
 from rbmsweep._storage.directory import Directory
 from rbmsweep._tasks.context import WorkerContext
+from support.forecasts import SMALL
 from support.sweeps import ROOT, TINY, call, free_port, running, sample_bytes, write
 
 pytestmark = pytest.mark.slow
@@ -71,6 +72,15 @@ def test_a_worker_that_cannot_see_the_output_is_reported(tmp_path, address):
     assert result.returncode == 2
     assert "cannot see or write to" in result.stdout
     assert not list(tmp_path.rglob("runs"))
+
+
+def test_a_forecast_whose_worker_has_too_little_memory_ends(tmp_path, address):
+    config = write(tmp_path, SMALL)
+    with worker(address, tmp_path, "--memory-limit", "310MB"):
+        result = call("forecast", config, "--accuracy", 0.02, "--scheduler", address, cwd=tmp_path)
+    # Whether it is enough depends on the libraries' sizes. Either way, there is an answer.
+    is_explained = result.returncode == 1 and "memory limit of 310 MB" in result.stdout
+    assert result.returncode == 0 or is_explained, result.stdout
 
 
 def test_workers_that_join_later_check_too(tmp_path):

@@ -1,20 +1,25 @@
 """Start or reach a Dask cluster. What is started here listens on loopback only."""
 
+import asyncio
 import logging
 import multiprocessing.resource_tracker
 import signal
 import tempfile
+import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from typing import Any
 
 import dask.config
 from distributed import Client, LocalCluster
+from distributed.utils import LoopRunner
 
 from rbmsweep._errors import InputError
 from rbmsweep._progress import Progress
 from rbmsweep._provenance import cause_of
 
 _CONNECT_SECONDS = 5
+_SETTLING_SECONDS = 0.025  # Dask batches its messages for 10 ms at most.
 SETTINGS = {
     # Dask's watch on itself takes CPU time from the kernels.
     "distributed.admin.tick.interval": "1s",
@@ -25,10 +30,29 @@ SETTINGS = {
     "distributed.admin.large-graph-warning-threshold": "4GB",
 }
 # With Dask's own setting, glibc fetches fresh pages from the system for each NumPy array.
+ALLOCATOR = {"MALLOC_TRIM_THRESHOLD_": 2**27, "MALLOC_MMAP_THRESHOLD_": 2**25}
 _LOCAL_SETTINGS = SETTINGS | {
-    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": 2**27,
-    "distributed.nanny.pre-spawn-environ.MALLOC_MMAP_THRESHOLD_": 2**25,
+    f"distributed.nanny.pre-spawn-environ.{name}": value for name, value in ALLOCATOR.items()
 }
+
+
+@contextmanager
+def event_loop() -> Iterator[Any]:
+    """A loop for a cluster and its client, which outlasts their timers.
+
+    Dask leaves some of its `BatchedSend` streams unclosed, each in a wait that ends with a
+    TimeoutError, and stops its own loop at once. If a wait ends in the loop's last turn, nothing
+    catches that error, and asyncio prints "Future exception was never retrieved".
+    """
+    runner = LoopRunner()
+    runner.start()
+    try:
+        yield runner.loop
+    finally:
+        try:
+            runner.run_sync(asyncio.sleep, _SETTLING_SECONDS)
+        finally:
+            runner.stop()
 
 
 @contextmanager
@@ -39,6 +63,7 @@ def local_cluster(workers: int, processes: bool) -> Iterator[Client]:
         folder = stack.enter_context(tempfile.TemporaryDirectory(ignore_cleanup_errors=True))
         with _interrupts_held(processes):
             cluster = LocalCluster(
+                loop=stack.enter_context(event_loop()),
                 n_workers=workers if processes else 1,
                 threads_per_worker=1 if processes else workers,
                 processes=processes,
@@ -57,9 +82,9 @@ def local_cluster(workers: int, processes: bool) -> Iterator[Client]:
 
 @contextmanager
 def remote_cluster(address: str, progress: Progress) -> Iterator[Client]:
-    with dask.config.set(SETTINGS), muted("distributed.client"):
+    with dask.config.set(SETTINGS), muted("distributed.client"), event_loop() as loop:
         try:
-            client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+            client = Client(address, loop=loop, timeout=_CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError, TypeError, RuntimeError, OverflowError) as error:
             raise InputError(f"cannot reach a scheduler at {address}: {cause_of(error)}") from None
         with client:
@@ -68,13 +93,18 @@ def remote_cluster(address: str, progress: Progress) -> Iterator[Client]:
 
 
 def wait_for_a_worker(client: Client, progress: Progress, advice: str) -> None:
-    seconds = 3
-    while True:
-        try:
-            return client.wait_for_workers(1, timeout=seconds)
-        except TimeoutError:
+    if client.nthreads():
+        return
+    # An adaptive cluster starts its first worker only when it has a task.
+    task = client.submit(int, pure=False)
+    pause = 3
+    next_note = time.monotonic() + pause
+    while not (task.done() or client.nthreads()):
+        time.sleep(0.1)
+        if time.monotonic() > next_note:
             progress.note(f"Waiting for a worker. {advice}")
-            seconds = min(seconds * 10, 600)
+            pause = min(pause * 10, 600)
+            next_note = time.monotonic() + pause
 
 
 @contextmanager

@@ -11,7 +11,7 @@ import dask.config
 from distributed import Client, Status
 from distributed.utils import get_ip_interface
 
-from rbmsweep._cluster.connections import SETTINGS, muted, wait_for_a_worker
+from rbmsweep._cluster.connections import SETTINGS, event_loop, muted, wait_for_a_worker
 from rbmsweep._cluster.jobs import own_job_class
 from rbmsweep._config.cluster import JobQueue
 from rbmsweep._errors import InputError
@@ -38,6 +38,7 @@ def job_queue_cluster(queue: JobQueue, progress: Progress) -> Iterator[Client]:
             # One process to a job: a job whose process is lost is then seen to be lost.
             cluster = queue.cluster_class(
                 job_cls=own_job_class(queue.cluster_class.job_cls),
+                loop=stack.enter_context(event_loop()),
                 processes=1,
                 scheduler_options=scheduler,
                 silence_logs=logging.CRITICAL,
@@ -90,8 +91,9 @@ async def _submit(cluster: Any, jobs: int) -> None:
 
 
 def _reason(error: Exception) -> str:
-    """Without the job's script, which dask-jobqueue may quote."""
-    complaint = re.search(r"stderr:\n(.*)", str(error), re.DOTALL)
-    return cause_of(RuntimeError(complaint[1]) if complaint else error).removeprefix(
-        "RuntimeError: "
-    )
+    """What the batch system said, without the job's script, which dask-jobqueue may quote."""
+    pattern = r"Exit code: (\S+)\nCommand:\n(\S+).*?stdout:\n(.*)stderr:\n(.*)"
+    if refusal := re.search(pattern, str(error), re.DOTALL):
+        code, command, stdout, stderr = map(str.strip, refusal.groups())
+        error = RuntimeError(stderr or stdout or f"{command} ended with exit code {code}")
+    return cause_of(error).removeprefix("RuntimeError: ")

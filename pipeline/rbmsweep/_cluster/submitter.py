@@ -1,6 +1,7 @@
 """Submit tasks in waves, so that neither the driver nor the scheduler holds the whole graph."""
 
 import queue
+import time
 import uuid
 from collections.abc import Callable
 from functools import partial
@@ -8,9 +9,11 @@ from typing import Any
 
 from distributed import Client, Future
 
+from rbmsweep._cluster.stalls import Stall
 from rbmsweep._progress import Progress
 
-_QUIET_SECONDS = 30
+_QUIET_SECONDS = 5
+_RECOUNT_SECONDS = 1
 _INLINE_BYTES = 2**20
 
 
@@ -19,7 +22,16 @@ class Submitter:
         self._client, self._progress = client, progress
         self._handlers: dict[Future, Callable[[Future], None]] = {}
         self._finished: queue.SimpleQueue[Future] = queue.SimpleQueue()
-        self._limit = 0
+        self._threads = 1
+        self._next_count = 0.0
+
+    @property
+    def threads(self) -> int:
+        """How many tasks the cluster can run at once. Its workers may come and go."""
+        if time.monotonic() >= self._next_count:
+            self._threads = max(sum(self._client.nthreads().values()), 1)
+            self._next_count = time.monotonic() + _RECOUNT_SECONDS
+        return self._threads
 
     def submit(
         self, task: partial[Any], *inputs: Any, then: Callable[[Future], None] | None = None
@@ -28,9 +40,9 @@ class Submitter:
 
         Dask searches `inputs` for futures, but leaves the arguments inside `task` alone.
         """
-        if len(self._handlers) >= self._limit:
-            self._limit = 200 + 8 * sum(self._client.nthreads().values())
-            self.drain(self._limit * 3 // 4)
+        limit = 200 + 8 * self.threads
+        if len(self._handlers) >= limit:
+            self.drain(limit * 3 // 4)
         while not self._finished.empty():
             self._handle(self._finished.get())
         key = f"{task.func.__name__}-{uuid.uuid4().hex}"
@@ -46,18 +58,20 @@ class Submitter:
 
     def drain(self, left: int = 0) -> None:
         while len(self._handlers) > left:
-            try:
-                future = self._finished.get(timeout=_QUIET_SECONDS)
-            except queue.Empty:
-                if not self._client.nthreads():
-                    self._progress.note("The cluster has no workers. Waiting for some.")
-            else:
-                self._handle(future)
+            self._handle(self._next_finished())
 
     def abandon(self) -> None:
         """A cluster that outlives the command should not go on with its tasks."""
         while self._handlers:
             self._handlers.popitem()[0].release()
+
+    def _next_finished(self) -> Future:
+        stall = Stall(self._client, self._progress)
+        while True:
+            try:
+                return self._finished.get(timeout=_QUIET_SECONDS)
+            except queue.Empty:
+                stall.look()
 
     def _handle(self, future: Future) -> None:
         self._handlers.pop(future)(future)

@@ -38,13 +38,16 @@ class ForecastGraph:
         meter: Meter,
         progress: Progress,
     ) -> None:
-        self._client, self._submitter = client, Submitter(client, progress)
+        self._submitter = Submitter(client, progress)
         self._context, self._models = WorkerContext(directory), models
         self._prospect, self._meter = prospect, meter
         self._scheme = functools.lru_cache(_SCHEMES)(self._discretise)
-        self.threads = max(sum(client.nthreads().values()), 1)
         self._running: Counter[Sampling] = Counter()
         self._ready: deque[Sampling] = deque()
+
+    @property
+    def threads(self) -> int:
+        return self._submitter.threads
 
     def pilot(self, cases: Sequence[Case], accuracy: float) -> None:
         """Take each case as far as its first outlook, and time that work."""
@@ -63,11 +66,11 @@ class ForecastGraph:
         self, cases: Sequence[Case], accuracy: float, stops_at_outlook: bool
     ) -> Iterator[Sampling]:
         a_case = max(64 * case.cells * bin_count(case.cells) for case in cases)
-        most = max(min(_HELD_BYTES // a_case, 2 * self.threads), 1)
+        most_held = max(_HELD_BYTES // a_case, 1)
         waiting, active = deque(cases), dict[Sampling, Steps[None]]()
         try:
             while waiting or active:
-                if waiting and len(active) < most:
+                if waiting and len(active) < min(most_held, 2 * self.threads):
                     sampling = Sampling(waiting.popleft(), accuracy, self._context.directory)
                     active[sampling] = sampling.steps()
                     self._ready.append(sampling)
@@ -116,6 +119,7 @@ class ForecastGraph:
         self._running[sampling] -= 1
         if not self._running[sampling]:
             self._ready.append(sampling)
+        self._prospect.threads = self.threads
         self._prospect.advance(sampling.case, work)
 
     def _discretise(self, case: Case, stride: int) -> Scheme | Future:

@@ -27,7 +27,7 @@ class Prospect:
         self._outlooks: dict[Case, Outlook] = {}
         self._done = self._left = 0.0
         self._announced: float | None = None
-        self.pace, self._threads = 1.0, 1
+        self.pace, self.threads = 1.0, 1
 
     @property
     def seconds(self) -> float:
@@ -39,7 +39,7 @@ class Prospect:
         self._outlooks[case] = outlook
         if self._announced is not None and self._done + self._left > 2 * self._announced + 5:
             self._progress.note("More members have shown a larger variance than the pilot did.")
-            self.announce(self._threads)
+            self.announce(self.threads)
 
     def advance(self, case: Case, work: float) -> None:
         if self._announced is not None and (outlook := self._outlooks.get(case)):
@@ -48,7 +48,7 @@ class Prospect:
             self._progress.update(self._done, max(self._left, 0))
 
     def announce(self, threads: int) -> None:
-        self._threads, self._announced = threads, self._done + self._left
+        self.threads, self._announced = threads, self._done + self._left
         if self._left <= 0:
             return
         case, outlook = max(self._outlooks.items(), key=lambda item: item[1].work)
