@@ -87,7 +87,7 @@ def compiles(tmp_path, monkeypatch):
 
     def load(while_compiling=lambda: None):
         written = []
-        cache._load("empty", cache.Draws, lambda _: written.append(while_compiling()))
+        cache.load_kernel("empty", cache.Draws, lambda _: written.append(while_compiling()))
         return bool(written)
 
     return load
@@ -128,7 +128,7 @@ def test_only_a_long_compile_says_so(monkeypatch, compiles):
     said, has_spoken = [], threading.Event()
     monkeypatch.setattr(cache, "_say", lambda text: (said.append(text), has_spoken.set()))
     monkeypatch.setattr(cache, "_SILENT_SECONDS", 1000)
-    cache._load("another", cache.Draws, lambda _: None)
+    cache.load_kernel("another", cache.Draws, lambda _: None)
     assert not said
     monkeypatch.setattr(cache, "_SILENT_SECONDS", 0)
     assert [compiles(lambda: has_spoken.wait(60)), compiles()] == [True, False]
