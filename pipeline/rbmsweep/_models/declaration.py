@@ -31,8 +31,9 @@ class _Declaring(ModelMetaclass):
     def __new__(
         mcs, name: str, bases: tuple[type, ...], namespace: dict[str, Any], **options: Any
     ) -> Any:
+        namespace["__annotations__"] = _annotations_in(namespace)
         # pydantic would look for the names of postponed annotations here, and not in the caller.
-        annotations = str(namespace.get("__annotations__"))
+        annotations = str(namespace["__annotations__"])
         local = {n: x for n, x in sys._getframe(1).f_locals.items() if str(n) in annotations}
         namespace["__pydantic_parent_namespace__"] = local
         options["__pydantic_reset_parent_namespace__"] = False
@@ -46,9 +47,19 @@ class _Declaring(ModelMetaclass):
         raise InputError(f"{name}: {problem}")
 
 
+def _annotations_in(namespace: dict[str, Any]) -> dict[str, Any]:
+    """From Python 3.14 on, a class body leaves a function that computes them (PEP 649)."""
+    if sys.version_info >= (3, 14) and "__annotations__" not in namespace:
+        import annotationlib
+
+        if annotate := annotationlib.get_annotate_from_class_namespace(namespace):
+            return annotationlib.call_annotate_function(annotate, annotationlib.Format.FORWARDREF)
+    return namespace.get("__annotations__", {})
+
+
 def _keep_parameters_named_like_methods(bases: tuple[type, ...], namespace: dict[str, Any]) -> None:
     """pydantic would take the inherited method `triads` for the default of such a parameter."""
-    annotations = namespace.setdefault("__annotations__", {})
+    annotations = namespace["__annotations__"]
     for base in filter(lambda each: isinstance(each, _Declaring), bases):
         for name, field in base.model_fields.items():  # type: ignore[attr-defined]
             if inspect.isfunction(getattr(base, name, None)) and name not in annotations:
