@@ -37,6 +37,9 @@ class Pointer:
     def __setitem__(self, index: Operand, value: Value) -> None:
         self._builder.store(value.raw, (self + index)._raw)
 
+    def address(self) -> Value:
+        return Value(self._builder, self._raw)
+
     def as_array_of(self, element: Any) -> "Pointer":
         raw = self._builder.bitcast(self._raw, element.as_pointer())
         return Pointer(self._builder, raw, element)
