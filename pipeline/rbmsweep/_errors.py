@@ -38,9 +38,10 @@ class DivergenceError(ArithmeticError):
 
     __module__ = "rbmsweep"
 
-    def __init__(self, time: float) -> None:
+    def __init__(self, time: float, members: Iterable[int] = ()) -> None:
         super().__init__(time)
         self.time = time
+        self.members = [int(member) for member in members]
 
     def __str__(self) -> str:
         return f"diverged by t = {self.time:g}: a state is infinite or NaN; try a smaller dt"

@@ -3,10 +3,9 @@
 import numpy as np
 
 from rbmsweep import Model
-from rbmsweep._ensembles.ensemble import Ensemble
+from rbmsweep._ensembles.engine import Simulation, discretise
 from rbmsweep._ensembles.spec import RunSpec, Timing
 from rbmsweep._equations.system import System
-from rbmsweep._kernels.scheme import discretise
 
 
 def kernel_paths(model, algorithm, members, seed, dt, steps, p=0, tau_steps=1, **options):
@@ -16,7 +15,7 @@ def kernel_paths(model, algorithm, members, seed, dt, steps, p=0, tau_steps=1, *
     tau_steps = 0 if algorithm in ("mc", "truncated") else tau_steps
     system = model if isinstance(model, System) else System(model)
     settings = RunSpec(algorithm, members.stop, seed, timing, p, tau_steps, **options)
-    ensemble = Ensemble(
+    ensemble = Simulation(
         discretise(system, settings.dt), type(system.model).__name__.lower(), settings, members
     )
     return ensemble.advance(timing.saved_steps()).swapaxes(1, 2)

@@ -76,8 +76,8 @@ def why_meaningless(algorithm: str, model: ModelFacts, p: int) -> str | None:
         return "it needs a positive energy σ²/(2·damping) in every batched mode"
     if algorithm == "rbm" and model.is_dense and has_batch_of_one:
         return "terms with two modes need two in every batch, and some batch has one"
-    if algorithm == "rbm" and (q := M // group_size(algorithm, M, p)) < model.batched_in_triad:
-        needed = model.batched_in_triad
+    needed = model.batched_in_triad
+    if algorithm == "rbm" and (q := M // group_size(algorithm, M, p)) < needed:
         return (
             f"triads of {needed} batched modes need as many in every batch, and some batch has {q}"
         )

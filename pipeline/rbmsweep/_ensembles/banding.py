@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -34,85 +35,118 @@ class Banding(Arrangement):
     ) -> None:
         super().__init__(members, batching, scheme.K)
         self._scheme = scheme
-        (rows, b), M = batching.seats.shape, scheme.K - scheme.K1
-        first_band, skipped = divmod(members.start, BAND * b)
-        count = -(-(skipped + len(members)) // (BAND * b))
-        unit_bands = min(_bands_in_unit(b), count)
-        unit_pieces, units = round_up(unit_bands * b, _PIECES), -(-count // unit_bands)
-        self._band_numbers = numbers = first_band + np.arange(units * unit_bands)
+        group_size = batching.seats.shape[1]
+        band_members = BAND * group_size
+        # The first band may begin with members that another task reports.
+        first_band, self._skipped = divmod(members.start, band_members)
+        bands = -(-(self._skipped + len(members)) // band_members)
+        unit_bands = min(_bands_in_unit(group_size), bands)
+        unit_pieces = round_up(unit_bands * group_size, _PIECES)
+        self._band_numbers = first_band + np.arange(round_up(bands, unit_bands))
 
         # (band, column): its piece. The pieces that are left over get a surplus band.
-        unit, place = np.divmod(np.arange(count * b).reshape(count, b), unit_bands * b)
-        self._pieces = pieces = unit * unit_pieces + place
-        self.tiles, self.unit_tiles = int(pieces[-1, -1]) // _PIECES + 1, unit_pieces // _PIECES
-        lanes = (BAND * pieces[:, None] + np.arange(BAND)[:, None]).ravel()
-        self.lanes = lanes[skipped : skipped + len(members)]
-        self.member_in_lane = np.zeros(self.tiles * LANES, np.int64)
-        self.member_in_lane[lanes] = first_band * BAND * b + np.arange(len(lanes))
-        self.column_at = np.arange(unit_pieces * BAND) // BAND % b
+        in_order = np.arange(bands * group_size).reshape(bands, group_size)
+        unit, place = np.divmod(in_order, unit_bands * group_size)
+        self._pieces = unit * unit_pieces + place
+        self.tiles = int(self._pieces[-1, -1]) // _PIECES + 1
+        self.unit_tiles = unit_pieces // _PIECES
 
-        used, self._relabelling = np.unique(relabelling_of(numbers[:count], b), return_inverse=True)
-        self._labels = relabellings(seed, used, M)
-        records = aligned_zeros((count, M + 1, design.band_fields, BAND), np.float64)
-        tables, swaps = self._tables(design), swaps_of(batching.felt_rows * b, M)
-        # A band that is surplus has empty seats only.
-        seated = np.empty((len(numbers) + 1, max(rows * b, swaps), 2), np.int32)
-        slots, band = np.minimum(np.arange(seated.shape[1]), M), np.arange(count)[:, None]
-        seated[count:] = M * records[0, 0].size, M * tables[0, 0].size
-        of_slots = np.outer(slots, [records[0, 0].size, tables[0, 0].size]).astype(np.int32)
-        of_bands = np.hstack([band * records[0].size, self._relabelling[band] * tables[0].size])
-        pairs = seated.view(np.int64)[..., 0]
-        np.add(of_bands.astype(np.int32).view(np.int64), of_slots.view(np.int64).T, pairs[:count])
-        first_seats = np.full(self.tiles * _PIECES, len(numbers) * seated.shape[1])
-        first_seats[pieces] = band * seated.shape[1] + np.arange(b)
-        self.bands = BandedModes(
-            group_size=b,
-            unit_bands=unit_bands,
-            swaps=swaps,
-            band_seats=seated.shape[1],
-            streams=aligned(shuffle_states(seed, numbers).view(np.int32), np.int32),
-            later_seats=aligned(np.maximum(M - np.arange(round_up(swaps, LANES)), 1), np.int32),
-            seated=pairs,
-            picks=aligned_zeros((unit_bands, round_up(swaps, LANES)), np.int32),
-            records=records,
-            tables=tables,
-            first_seats=first_seats,
-        )
+        lanes = (BAND * self._pieces[:, None] + np.arange(BAND)[:, None]).ravel()
+        self.group_lanes = lanes[self._skipped :][: round_up(len(members), group_size)]
+        self.lanes = self.group_lanes[: len(members)]
+        self.member_in_lane = np.zeros(self.tiles * LANES, np.int64)
+        self.member_in_lane[lanes] = first_band * band_members + np.arange(len(lanes))
+        self.column_at = np.arange(unit_pieces * BAND) // BAND % group_size
+
+        of_bands = relabelling_of(self._band_numbers[:bands], group_size)
+        used, self._relabelling = np.unique(of_bands, return_inverse=True)
+        self._labels = relabellings(seed, used, scheme.K - scheme.K1)
+        self.bands = self._banded_modes(design, seed, unit_bands)
 
     def start_pool(self, normals: Float32s, starter: Starter) -> None:
-        scheme, size = self._scheme, self._scheme.programs.mode_size
-        (count, b), M = self._pieces.shape, scheme.K - scheme.K1
+        scheme = self._scheme
+        size = scheme.programs.mode_size
+        M = scheme.K - scheme.K1
+        count, group_size = self._pieces.shape
         tile, piece = np.divmod(self._pieces, _PIECES)
+        # The normals of one piece are one element, which NumPy copies several times faster.
         by_piece = normals.view(f"V{4 * BAND}").reshape(self.tiles, -1, size, _PIECES)
         groups = self._band_numbers[:count, None] * BAND + np.arange(BAND)
         first = scheme.programs.mean_size + scheme.K1 * size
         # Mostly all batched modes have one law, and then their labels need no looking up.
         are_alike = scheme.start.is_uniform_from(first)
         # A few bands at a time stay in the cache.
-        for start in range(0, count, step := max(2**13 // M, 1)):
-            bands = slice(start, min(start + step, count))
+        at_once = max(2**13 // M, 1)
+        for start in range(0, count, at_once):
+            bands = slice(start, min(start + at_once, count))
             modes = np.zeros(1, np.int64) if are_alike else self._labels[self._relabelling[bands]]
+            leaders = group_size * groups[bands, None]
             for part in range(size):
-                drawn = by_piece[tile[bands], :, part, piece[bands]].swapaxes(1, 2)
-                drawn = (
-                    np.ascontiguousarray(drawn)
-                    .view(np.float32)
-                    .reshape(len(drawn), -1, BAND)[:, :M]
-                )
-                values = starter(modes * size + (first + part), drawn, b * groups[bands, None])
+                by_seat = by_piece[tile[bands], :, part, piece[bands]].swapaxes(1, 2)
+                drawn = np.ascontiguousarray(by_seat).view(np.float32)
+                by_slot = drawn.reshape(len(drawn), -1, BAND)[:, :M]
+                values = starter(modes * size + (first + part), by_slot, leaders)
                 _by_group(self.bands.records[bands, :M, part])[...] = _by_group(values)
+
+    def copy_modes(self, other: Self, members: Int64s) -> None:
+        groups = np.unique((self._skipped + members) // self.bands.group_size)
+        band, group = np.divmod(groups, BAND)
+        self.bands.records[band, :, :, group] = other.bands.records[band, :, :, group]
 
     def highest_unstable_mode(self, batches: Batches) -> int:
         has_grown = self.bands.tables[:, :-1, -BAND:] > 0
         return int((self._scheme.K1 + 1 + self._labels[has_grown]).max(initial=0))
 
+    def _banded_modes(self, design: Design, seed: int | str, unit_bands: int) -> BandedModes:
+        bands, group_size = self._pieces.shape
+        M = self._scheme.K - self._scheme.K1
+        swaps = swaps_of(self.batching.felt_rows * group_size, M)
+        drawn_swaps = round_up(swaps, LANES)
+        band_seats = max(self.batching.seats.size, swaps)
+        records = aligned_zeros((bands, M + 1, design.band_fields, BAND), np.float64)
+        tables = self._tables(design)
+        # The pieces that are left over sit in one more band, after all others.
+        first_seats = np.full(self.tiles * _PIECES, len(self._band_numbers) * band_seats)
+        first_seats[self._pieces] = np.arange(bands)[:, None] * band_seats + np.arange(group_size)
+        return BandedModes(
+            group_size=group_size,
+            unit_bands=unit_bands,
+            swaps=swaps,
+            band_seats=band_seats,
+            streams=aligned(shuffle_states(seed, self._band_numbers).view(np.int32), np.int32),
+            later_seats=aligned(np.maximum(M - np.arange(drawn_swaps), 1), np.int32),
+            seated=self._first_seating(band_seats, records, tables),
+            picks=aligned_zeros((unit_bands, drawn_swaps), np.int32),
+            records=records,
+            tables=tables,
+            first_seats=first_seats,
+        )
+
+    def _first_seating(self, band_seats: int, records: Float64s, tables: Float64s) -> Int64s:
+        """(band, seat): where the seat's slot lies in `records` and in `tables`.
+
+        Seat i holds slot i. Further seats, and all those of a surplus band, hold the empty slot.
+        """
+        bands = len(records)
+        empty_slot = records.shape[1] - 1
+        slots = np.minimum(np.arange(band_seats), empty_slot)
+        of_slots = _paired(slots * records[0, 0].size, slots * tables[0, 0].size)
+        of_bands = _paired(np.arange(bands) * records[0].size, self._relabelling * tables[0].size)
+        seated = np.empty((len(self._band_numbers) + 1, band_seats), np.int64)
+        # One addition serves both halves of a pair, since neither overflows.
+        np.add(of_bands[:, None], of_slots, out=seated[:bands])
+        seated[bands:] = _paired(empty_slot * records[0, 0].size, empty_slot * tables[0, 0].size)
+        return seated
+
     def _tables(self, design: Design) -> Float64s:
-        scheme, starts = self._scheme, design.band_columns
+        scheme = self._scheme
+        starts = design.band_columns
         # An empty seat has the last mode's coefficients, and the number −1.
         modes = np.pad(scheme.K1 + self._labels, ((0, 0), (0, 1), (0, 0)), constant_values=-1)
         tables = aligned_zeros((*modes.shape[:2], starts[-1] + 2 * BAND), np.float64)
         for index, (start, stop) in enumerate(itertools.pairwise(starts)):
-            column, place = scheme.table[:, index], tables[..., start:stop]
+            column = scheme.table[:, index]
+            place = tables[..., start:stop]
             if index in scheme.programs.splitting.packed_columns:
                 place.view(np.uint32)[...] = (column.view(np.uint64) >> np.uint64(32))[modes]
             else:
@@ -149,6 +183,15 @@ def _bands_in_unit(group_size: int) -> int:
     if group_size >= 32:
         return 1
     return round_up(-(-16 // group_size), _PIECES // math.gcd(group_size, _PIECES))
+
+
+def _paired(first: Int64s | int, second: Int64s | int) -> Int64s:
+    """Two int32s side by side in each int64, so that one swap moves both."""
+    return (
+        np.stack([np.asarray(first), np.asarray(second)], -1)
+        .astype(np.int32)
+        .view(np.int64)[..., 0]
+    )
 
 
 def _by_group(values: Float64s) -> NDArray[np.void]:

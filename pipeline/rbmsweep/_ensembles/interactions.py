@@ -23,24 +23,32 @@ from rbmsweep._kernels.scheme import Scheme
 def interactions(
     scheme: Scheme, design: Design, arrangement: Arrangement
 ) -> tuple[Partners, Partners, OwnTriads, BatchTriads, Stages]:
-    stepped, is_full = scheme.K1 + arrangement.batching.felt_rows, design.family == "full"
-    coupling, pair_feedback = (
-        _partners(scheme, term, stepped)
-        if is_full and term in scheme.live_pairs
-        else unused(Partners)
-        for term in ("coupling", "pair_feedback")
-    )
-    if not scheme.triads:
-        return coupling, pair_feedback, unused(OwnTriads), unused(BatchTriads), unused(Stages)
-    programs = scheme.programs
-    components = programs.mean_size + stepped * programs.mode_size
-    rows = stepped * design.factor_rows, stepped * programs.mode_size, KEPT * components
-    return (
-        coupling,
-        pair_feedback,
-        _own_triads(scheme.triads, design, stepped if is_full else scheme.K1, stepped),
-        unused(BatchTriads) if is_full else _batch_triads(scheme, arrangement, stepped),
-        Stages(*(aligned_zeros((count, LANES), np.float64) for count in rows)),
+    is_full = design.family == "full"
+    stepped = scheme.K1 + arrangement.batching.felt_rows
+
+    def partners(term: str) -> Partners:
+        if is_full and term in scheme.live_pairs:
+            return _partners(scheme, term, stepped)
+        return unused(Partners)
+
+    own_triads = unused(OwnTriads)
+    batch_triads = unused(BatchTriads)
+    stages = unused(Stages)
+    if scheme.triads:
+        own_triads = _own_triads(scheme.triads, design, stepped if is_full else scheme.K1, stepped)
+        stages = _stages(design, stepped)
+        if not is_full:
+            batch_triads = _batch_triads(scheme, arrangement, stepped)
+    return partners("coupling"), partners("pair_feedback"), own_triads, batch_triads, stages
+
+
+def _stages(design: Design, stepped: int) -> Stages:
+    mode_rows = stepped * design.programs.mode_size
+    components = design.programs.mean_size + mode_rows
+    return Stages(
+        factors=aligned_zeros((stepped * design.factor_rows, LANES), np.float64),
+        rates=aligned_zeros((mode_rows, LANES), np.float64),
+        kept=aligned_zeros((KEPT * components, LANES), np.float64),
     )
 
 
@@ -61,7 +69,10 @@ def _own_triads(triads: Triads, design: Design, own: int, stepped: int) -> OwnTr
 
 
 def _batch_triads(scheme: Scheme, arrangement: Arrangement, stepped: int) -> BatchTriads:
-    triads, K, K1, size = scheme.triads, scheme.K, scheme.K1, scheme.programs.mode_size
+    triads = scheme.triads
+    K = scheme.K
+    K1 = scheme.K1
+    size = scheme.programs.mode_size
     sizes = (arrangement.batching.seats != EMPTY).sum(axis=0)
     bounds = _bounds(triads, K)
     # A target and two factors have at most four triads, by which of the two are conjugated.

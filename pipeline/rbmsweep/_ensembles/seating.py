@@ -1,10 +1,12 @@
 """Groups whose members lie side by side, and are dealt their modes from a pool."""
 
+from typing import Self
+
 import numpy as np
 
 from rbmsweep._ensembles.algorithms import EMPTY, Batching
 from rbmsweep._ensembles.arrangement import Arrangement, Starter
-from rbmsweep._kernels.arguments import Float32s, SeatedModes, aligned, aligned_zeros
+from rbmsweep._kernels.arguments import Float32s, Int64s, SeatedModes, aligned, aligned_zeros
 from rbmsweep._kernels.design import LANES, Design, round_up
 from rbmsweep._kernels.scheme import Scheme
 
@@ -12,39 +14,57 @@ from rbmsweep._kernels.scheme import Scheme
 class Seating(Arrangement):
     def __init__(self, members: range, batching: Batching, scheme: Scheme, design: Design) -> None:
         super().__init__(members, batching, scheme.K)
-        self._scheme, self._design, self._first_member = scheme, design, members.start
-        b, M = batching.seats.shape[1], scheme.K - scheme.K1
-        groups = -(-len(members) // b)
-        self._unit_groups = unit_groups = _groups_in_unit(b, groups, scheme.K)
-        unit_lanes = round_up(unit_groups * b, LANES)
+        self._scheme = scheme
+        self._design = design
+        self._first_member = members.start
+        group_size = batching.seats.shape[1]
+        groups = -(-len(members) // group_size)
+        self._unit_groups = _groups_in_unit(group_size, groups, scheme.K)
+        unit_members = self._unit_groups * group_size
+        unit_lanes = round_up(unit_members, LANES)
 
-        unit, position = np.divmod(np.arange(groups * b), unit_groups * b)
+        unit, position = np.divmod(np.arange(groups * group_size), unit_members)
         lanes = unit * unit_lanes + position
-        self.tiles, self.unit_tiles = int(lanes[-1]) // LANES + 1, unit_lanes // LANES
+        self.tiles = int(lanes[-1]) // LANES + 1
+        self.unit_tiles = unit_lanes // LANES
+        self.group_lanes = lanes
         self.lanes = lanes[: len(members)]
         self.member_in_lane = np.zeros(self.tiles * LANES, np.int64)
         self.member_in_lane[lanes] = members.start + np.arange(len(lanes))
-        self.column_at = np.arange(unit_lanes) % b
-        self.pool = _seat(batching, int(unit[-1]) + 1, unit_groups, M, design.pool_width)
+        self.column_at = np.arange(unit_lanes) % group_size
+        units = int(unit[-1]) + 1
+        M = scheme.K - scheme.K1
+        self.pool = _seat(batching, units, self._unit_groups, M, design.pool_width)
 
     def start_pool(self, normals: Float32s, starter: Starter) -> None:
-        pool, scheme, programs = self.pool, self._scheme, self._scheme.programs
-        size, (rows, b), M = programs.mode_size, self.batching.seats.shape, scheme.K - scheme.K1
+        pool = self.pool
+        scheme = self._scheme
+        programs = scheme.programs
+        size = programs.mode_size
+        rows, group_size = self.batching.seats.shape
         unit, place = np.divmod(np.arange(self.tiles), self.unit_tiles)
         records = pool.seated[0, :rows].reshape(rows, -1, LANES).swapaxes(0, 1)[place]
-        group, mode = np.divmod(records, M)
+        group, mode = np.divmod(records, scheme.K - scheme.K1)
         # A group's shared modes start from its first member's row of an ensemble.
-        leaders = self._first_member + (unit[:, None, None] * self._unit_groups + group) * b
+        groups = unit[:, None, None] * self._unit_groups + group
+        leaders = self._first_member + groups * group_size
         for part in range(size):
             components = programs.mean_size + (scheme.K1 + mode) * size + part
             values = starter(components, normals[:, part::size], leaders)
             pool.records[unit[:, None, None], records, part] = values
         pool.records[:, -1] = 0
         if self._design.family == "shared":
-            columns = np.tile(
-                scheme.table[scheme.K1 :, : programs.step.step_columns], (self._unit_groups, 1)
-            )
-            pool.records[:, :-1, size : self._design.hand_width] = columns
+            columns = scheme.table[scheme.K1 :, : programs.step.step_columns]
+            carried = slice(size, self._design.hand_width)
+            pool.records[:, :-1, carried] = np.tile(columns, (self._unit_groups, 1))
+
+    def copy_modes(self, other: Self, members: Int64s) -> None:
+        M = self._scheme.K - self._scheme.K1
+        groups = np.unique(members // self.batching.seats.shape[1])
+        unit, group = np.divmod(groups[:, None], self._unit_groups)
+        records = group * M + np.arange(M)
+        self.pool.records[unit, records] = other.pool.records[unit, records]
+        self.pool.records[:, -1] = 0
 
 
 def _groups_in_unit(group_size: int, groups: int, modes: int) -> int:

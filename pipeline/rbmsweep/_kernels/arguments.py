@@ -194,18 +194,51 @@ class Draws:
 
 def pack(arguments: Any) -> Int64s:
     """One word for each field of a dataclass and of those in it: a number, or an address."""
+    words = [_word(getattr(group, field.name), field.type) for group, field in _fields(arguments)]
+    return np.array(words, np.int64)
 
-    def words(group: Any) -> Iterator[int]:
-        for field in dataclasses.fields(group):
-            value = getattr(group, field.name)
-            if dataclasses.is_dataclass(field.type):
-                yield from words(value)
-            elif field.type is float:
-                yield int(np.float64(value).view(np.int64))
-            else:
-                yield int(value) if field.type is int else value.ctypes.data
 
-    return np.array(list(words(arguments)), np.int64)
+class Packed:
+    """Arguments that are packed once, for a kernel that is called many times."""
+
+    def __init__(self, arguments: Any) -> None:
+        self.words = pack(arguments)
+        self._places = {
+            (id(group), field.name): (index, field.type)
+            for index, (group, field) in enumerate(_fields(arguments))
+        }
+
+    def update(self, group: Any, **values: Any) -> None:
+        """Set fields of one of the dataclasses, and their words."""
+        for name, value in values.items():
+            index, kind = self._places[id(group), name]
+            setattr(group, name, value)
+            self.words[index] = _word(value, kind)
+
+
+def realign(arguments: Any) -> None:
+    """Replace each array by an aligned copy, since unpickling puts arrays anywhere."""
+    for group, field in _fields(arguments):
+        value = getattr(group, field.name)
+        if isinstance(value, np.ndarray):
+            setattr(group, field.name, aligned(value, value.dtype))
+
+
+def _fields(group: Any) -> Iterator[tuple[Any, dataclasses.Field[Any]]]:
+    """Each number and array, with the dataclass that holds it."""
+    for field in dataclasses.fields(group):
+        if dataclasses.is_dataclass(field.type):
+            yield from _fields(getattr(group, field.name))
+        else:
+            yield group, field
+
+
+def _word(value: Any, kind: Any) -> int:
+    if kind is int:
+        return int(value)
+    if kind is float:
+        return int(np.float64(value).view(np.int64))
+    return int(value.ctypes.data)
 
 
 def unused(group: type[Group]) -> Group:

@@ -1,0 +1,86 @@
+"""The one way into the engine: make a scheme of a system, and step members of a run with it."""
+
+from typing import TypeAlias
+
+import numpy as np
+
+from rbmsweep._ensembles.algorithms import group_size
+from rbmsweep._ensembles.backend import LARGEST, Backend, has_diverged
+from rbmsweep._ensembles.spec import RunSpec
+from rbmsweep._ensembles.tile_backend import TileBackend
+from rbmsweep._equations.system import System
+from rbmsweep._errors import DivergenceError
+from rbmsweep._kernels import scheme as tile_scheme
+from rbmsweep._kernels.arguments import Float64s, Int64s
+from rbmsweep._kernels.design import BAND, round_up
+
+# A system at one step, as plain data. Outside its backend, only K, K1, start and nbytes are read.
+Scheme: TypeAlias = tile_scheme.Scheme
+
+
+def discretise(system: System, dt: float) -> Scheme:
+    """The scheme of the backend that serves this system."""
+    return tile_scheme.discretise(system, dt)
+
+
+def backend_for(scheme: Scheme, name: str, spec: RunSpec, members: range) -> Backend:
+    """`members` starts at the first member of a group, and the scheme's step is `spec.dt`."""
+    return TileBackend(scheme, name, spec, members)
+
+
+def check_compiler() -> None:
+    """Raises InputError if kernels cannot be compiled here."""
+    # Imported here, since planning and plotting should not wait for numba.
+    from rbmsweep._kernels import cache
+
+    cache.check_compiler()
+
+
+class Simulation:
+    """Some members of a run on their backend, watched for divergence."""
+
+    def __init__(self, scheme: Scheme, name: str, spec: RunSpec, members: range) -> None:
+        self.backend = backend_for(scheme, name, spec, members)
+        self._timing = spec.timing
+
+    @property
+    def cpu_seconds(self) -> float:
+        return self.backend.cpu_seconds
+
+    @property
+    def highest_unstable_mode(self) -> int:
+        return self.backend.highest_unstable_mode
+
+    def advance(self, save_steps: Int64s) -> Float64s:
+        """Step on through these steps of `spec.timing`, and return (time, column, member)."""
+        samples = self.backend.advance(save_steps)
+        states = samples[:, : self.backend.state_columns]
+        is_finite = (states.max(axis=(1, 2)) < LARGEST) & (states.min(axis=(1, 2)) > -LARGEST)
+        if not is_finite.all():
+            first = is_finite.argmin()
+            raise self._divergence(save_steps[first], states[first].T)
+        return samples
+
+    def _divergence(self, step: int, state: Float64s) -> DivergenceError:
+        return DivergenceError(self._timing.time(step), np.flatnonzero(has_diverged(state)))
+
+
+def unpaired_seconds(scheme: Scheme, name: str, spec: RunSpec, ensemble_size: int) -> float | None:
+    """What so many members cost without the draws that pair them, if there are such draws.
+
+    It is timed on some of the members. Pairing is a cost of measuring, and not of the setting.
+    """
+    if spec.stride == spec.noise_stride and spec.algorithm != "truncated":
+        return None
+    band = BAND * group_size(spec.algorithm, scheme.K - scheme.K1, spec.p)
+    count = min(round_up(max(ensemble_size // 8, 1024), band), ensemble_size)
+    backend = backend_for(scheme, name, spec.unpaired(), range(count))
+    backend.advance_to(spec.timing.steps)
+    return backend.cpu_seconds * ensemble_size / count
+
+
+def instability_text(model: str, highest: int) -> str:
+    return (
+        f"{model}: batched modes up to k = {highest} were unstable at times (a positive growth "
+        f"rate), and the method assumes that they are not. Consider K1 = {highest} or more."
+    )
