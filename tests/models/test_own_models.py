@@ -21,7 +21,7 @@ def own(folder, text, **table):
         ("return -self.darg * u", "no attribute 'darg'"),
         ("return -u if u > 0 else 0", "use np.where"),
         ("return float(u)", "use np.sin, not math.sin"),
-        ("return np.arctan(u)", "np.arctan cannot be applied"),
+        ("return np.spacing(u)", "np.spacing cannot be applied"),
         ("return 1 / 0", "ZeroDivisionError"),
     ],
 )

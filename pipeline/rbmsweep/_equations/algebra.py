@@ -5,7 +5,7 @@ therefore computed once, by NumPy, and the time stepper can tell the part of a g
 depends on the mode from the part that depends on the member.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property, reduce
 from typing import Any, TypeAlias
@@ -15,22 +15,38 @@ from scipy.special import exprel
 
 Coefficient: TypeAlias = Any
 
-OPERATIONS: dict[str, Callable[..., Any]] = {
-    "divide": np.divide,
-    "exp": np.exp,
-    "log": np.log,
-    "sqrt": np.sqrt,
-    "sin": np.sin,
-    "cos": np.cos,
-    # To float32's precision, where the method itself is far rougher.
-    "rough_exp": np.exp,
-    "rough_sqrt": np.sqrt,
-    "rough_sin": np.sin,
-    "rough_cos": np.cos,
-    "absolute": np.absolute,
-    "power": np.power,
+# A product's coefficient stays inside its factors beyond this, or (u/1e30)**12 would be 0·inf.
+_LARGEST_COMMON_FACTOR = 1e100
+
+# Each gives 0 or 1, except that the last is NaN where an argument is.
+COMPARISONS: dict[str, Callable[..., Any]] = {
+    "equal": lambda a, b: np.equal(a, b) * 1.0,
     "less": lambda a, b: np.less(a, b) * 1.0,
+    "less_or_first_nan": lambda a, b: (np.less(a, b) | np.isnan(a)) * 1.0,
+    "less_or_second_nan": lambda a, b: (np.less(a, b) | np.isnan(b)) * 1.0,
+    "less_or_either_nan": lambda a, b: 1.0 - np.greater_equal(a, b),
+    "less_if_defined": lambda a, b: np.where(np.isnan(a) | np.isnan(b), np.nan, np.less(a, b)),
+}
+# The operations that are NumPy's ufuncs of the same names, on real numbers.
+REAL_UFUNCS = (
+    *("sqrt", "cbrt", "exp2", "expm1", "log", "log2", "log10", "log1p", "logaddexp"),
+    *("sin", "cos", "arcsin", "arccos", "arctan", "arctan2", "hypot"),
+    *("sinh", "cosh", "tanh", "arcsinh", "arccosh", "arctanh"),
+    *("floor", "ceil", "trunc", "rint", "remainder", "fmod", "floor_divide"),
+    *("fmax", "fmin", "copysign", "heaviside", "nextafter"),
+)
+OPERATIONS: dict[str, Callable[..., Any]] = {
+    **COMPARISONS,
+    **{name: getattr(np, name) for name in (*REAL_UFUNCS, "divide", "exp", "absolute", "power")},
     "where": lambda condition, a, b: np.where(condition != 0, a, b),
+    "group": lambda a: a,
+    # The time stepper's own, which are faster since they leave out the ends of the range. The rough
+    # ones have float32's precision, where the method itself is far rougher.
+    **{
+        f"{precision}_{name}": getattr(np, name)
+        for precision in ("step", "rough")
+        for name in ("exp", "sqrt", "sin", "cos")
+    },
     # The noise that a linear step with exponent z and factor exp(z) adds, per unit of σ√dt.
     "damped_noise": lambda z, factor, normal: np.sqrt(exprel(2 * z)) * normal,
 }
@@ -70,8 +86,29 @@ class Sum:
 
     @property
     def depends_on_mode(self) -> bool:
-        coefficients = (self.constant, *self.terms.values())
-        return any(map(np.ndim, coefficients)) or any(a.depends_on_mode for a in self.terms)
+        return any(map(np.ndim, self.coefficients)) or any(a.depends_on_mode for a in self.terms)
+
+    @property
+    def coefficients(self) -> tuple[Coefficient, ...]:
+        return self.constant, *self.terms.values()
+
+    @cached_property
+    def operations(self) -> frozenset[str]:
+        """The names of all its atoms, at any depth."""
+        inner = (argument.operations for atom in self.terms for argument in atom.arguments)
+        return frozenset(atom.name for atom in self.terms).union(*inner)
+
+    @property
+    def ungrouped(self) -> "Sum":
+        """Without the parentheses of `grouped`, if nothing stands beside them."""
+        is_group = [atom.name for atom in self.terms] == ["group"] and _is_zero(self.constant)
+        return self._group_contents if is_group else self
+
+    @cached_property
+    def _group_contents(self) -> "Sum":
+        [(group, factor)] = self.terms.items()
+        [contents] = group.arguments
+        return contents if isinstance(factor, float) and factor == 1 else contents.scaled(factor)
 
     @cached_property
     def inputs(self) -> frozenset[str]:
@@ -98,8 +135,14 @@ class Sum:
             return self.scaled(other.constant)
         if not self.terms:
             return other.scaled(self.constant)
-        (left_factor, left), (right_factor, right) = self.factored(), other.factored()
-        return _tidy(0.0, {Atom("multiply", (left, right)): left_factor * right_factor})
+        left_factor, left = self.ungrouped.factored()
+        right_factor, right = other.ungrouped.factored()
+        factor = left_factor * right_factor
+        if not 1 / _LARGEST_COMMON_FACTOR < np.max(np.abs(factor)) < _LARGEST_COMMON_FACTOR:
+            are_disjoint = not np.any((left_factor != 0) & (right_factor != 0))
+            if not are_disjoint:
+                return Sum(0.0, {Atom("multiply", (self, other)): 1.0})
+        return _tidy(0.0, {Atom("multiply", (left, right)): factor})
 
     def factored(self) -> tuple[Coefficient, "Sum"]:
         if len(self.terms) == 1 and _is_zero(self.constant):
@@ -118,8 +161,48 @@ def unknown(name: str) -> Sum:
 
 def apply(operation: str, *arguments: Sum) -> Sum:
     if any(argument.terms for argument in arguments):
-        return Sum(0.0, {Atom(operation, arguments): 1.0})
+        return Sum(0.0, {Atom(operation, tuple(each.ungrouped for each in arguments)): 1.0})
     return known(OPERATIONS[operation](*(argument.constant for argument in arguments)))
+
+
+def grouped(expression: Sum) -> Sum:
+    """In parentheses. Otherwise u + (1 − 1) would be summed as (1 + u) − 1, and lose a small u."""
+    return apply("group", expression)
+
+
+def atoms_of(expressions: Iterable[Sum]) -> Iterator[Atom]:
+    """Each one once, at any depth."""
+    waiting = list(expressions)
+    seen: set[Atom] = set()
+    while waiting:
+        for atom in waiting.pop().terms:
+            if atom not in seen:
+                seen.add(atom)
+                waiting += atom.arguments
+                yield atom
+
+
+def is_finite(expression: Sum) -> bool:
+    """Whether its numbers are. A function may still be given inf itself, as in minimum(u, inf)."""
+    parts = [expression]
+    for atom in atoms_of([expression]):
+        parts += [argument for argument in atom.arguments if argument.terms]
+    return all(np.isfinite(numbers).all() for part in parts for numbers in part.coefficients)
+
+
+def finite_where(is_unused: Any, expression: Sum) -> Sum:
+    """With 0 for the infinite or NaN numbers of those modes whose value is not used."""
+    if not np.any(is_unused) or is_finite(expression):
+        return expression
+
+    def mended(numbers: Coefficient) -> Coefficient:
+        return np.where(is_unused & ~np.isfinite(numbers), 0.0, numbers)
+
+    terms = {}
+    for atom, coefficient in expression.terms.items():
+        arguments = tuple(finite_where(is_unused, argument) for argument in atom.arguments)
+        terms[Atom(atom.name, arguments)] = mended(coefficient)
+    return _tidy(mended(expression.constant), terms)
 
 
 def _is_zero(coefficient: Coefficient) -> bool:
@@ -138,6 +221,8 @@ def _collapse(coefficient: Coefficient) -> Coefficient:
     array = np.asarray(coefficient, dtype=np.float64)
     if array.size == 0:
         return 0.0
+    if array.size == 1:
+        return float(array.flat[0])
     return float(array.flat[0]) if (array == array.flat[0]).all() else array
 
 

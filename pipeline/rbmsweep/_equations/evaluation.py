@@ -1,7 +1,7 @@
 """The value of a parsed expression, whose names stand for arrays or for symbols.
 
-A condition is 0 or 1. Of an array it is NaN where an operand is, so that a value which is not
-defined never counts as "no".
+A condition is 0 or 1. It is NaN where an operand is, so that a value which is not defined never
+counts as "no".
 """
 
 import ast
@@ -12,14 +12,18 @@ from typing import Any
 
 import numpy as np
 
+from rbmsweep._equations.domains import may_be_nan
 from rbmsweep._equations.expressions import TOTAL
-from rbmsweep._equations.symbols import Symbol
+from rbmsweep._equations.symbols import Symbol, complement, lift, real_operation
 from rbmsweep._errors import InputError
 from rbmsweep._models.base import Value
 
 MAX_EXPONENT = 1_000
 
-_NEED_REAL = "sign", "minimum", "maximum", "clip"
+_TAKE_COMPLEX = (
+    *("exp", "log", "sqrt", "sin", "cos", "tan", "sinh", "cosh", "tanh"),
+    *("abs", "square", "conj", "real", "imag", "angle", "where", "isnan", "isinf", "isfinite"),
+)
 
 
 def evaluate(node: ast.expr, value_of: Callable[[str], Value], arrays: Mapping[str, Any]) -> Value:
@@ -44,7 +48,7 @@ def evaluate(node: ast.expr, value_of: Callable[[str], Value], arrays: Mapping[s
                 raise InputError(f"{name} is not an array, so it takes no index")
             return _entries(name, arrays[name], list(map(of, indices)))
         case ast.UnaryOp(ast.Not(), operand):
-            return 1 - _truth(of(operand))
+            return _not(_truth(of(operand)))
         case ast.UnaryOp(_, operand):
             return -of(operand)
         case ast.BinOp(left, arithmetic, right):
@@ -63,12 +67,13 @@ def is_complex(value: Value) -> bool:
 
 
 def _function(name: str, *arguments: Value) -> Value:
-    if name in _NEED_REAL and any(map(is_complex, arguments)):
+    if name not in _TAKE_COMPLEX and any(map(is_complex, arguments)):
         raise InputError(f"{name} needs real arguments: take .real, .imag or abs()")
     if name == "where":
         condition = _truth(arguments[0])
-        return _nan_like(np.where(condition, *arguments[1:]), condition)
-    return getattr(np, name)(*arguments)
+        return _nan_like(_where(condition, *arguments[1:]), condition)
+    result = getattr(np, name)(*arguments)
+    return result * 1.0 if name.startswith("is") else result
 
 
 def _entries(name: str, array: Any, indices: list[Value]) -> Value:
@@ -92,16 +97,22 @@ def _power(base: Value, exponent: Value) -> Value:
 
 
 def _nan_like(result: Value, *operands: Value) -> Value:
-    if isinstance(result, Symbol):
-        return result
-    is_undefined = functools.reduce(np.logical_or, map(np.isnan, operands))
-    return np.where(is_undefined, np.nan, result)[()]
+    for operand in filter(_may_be_nan, operands):
+        result = _where(np.isnan(operand), np.nan, result)
+    return result
+
+
+def _where(condition: Value, chosen: Value, otherwise: Value) -> Value:
+    result: Value = np.where(condition, chosen, otherwise)
+    return result if isinstance(result, Symbol) else result[()]
 
 
 def _less(a: Value, b: Value) -> Value:
     if is_complex(a) or is_complex(b):
         raise InputError("complex values have no order: compare .real, .imag or abs()")
-    return _nan_like(a < b, a, b)
+    if isinstance(a, Symbol) or isinstance(b, Symbol):
+        return real_operation("less_if_defined", lift(a), lift(b))
+    return _nan_like((a < b) * 1.0, a, b)
 
 
 def _differ(a: Value, b: Value) -> Value:
@@ -116,12 +127,23 @@ def _truth(value: Value) -> Value:
 
 def _and(a: Value, b: Value) -> Value:
     """No, if either is no: `u > 0 and log(u) < 1` is defined everywhere."""
-    both = a * b
-    return both if isinstance(both, Symbol) else np.where((a == 0) | (b == 0), 0.0, both)[()]
+    if _may_be_nan(a) or _may_be_nan(b):
+        return _where((a == 0) | (b == 0), 0.0, a * b)
+    return a * b
+
+
+def _not(a: Value) -> Value:
+    return complement(a) if isinstance(a, Symbol) else 1 - a
+
+
+def _may_be_nan(value: Value) -> bool:
+    if isinstance(value, Symbol):
+        return may_be_nan(value.re) or _may_be_nan(value.re.constant)
+    return bool(np.isnan(value).any())
 
 
 def _or(a: Value, b: Value) -> Value:
-    return 1 - _and(1 - a, 1 - b)
+    return _not(_and(_not(a), _not(b)))
 
 
 _OPERATORS: dict[type[ast.AST], Callable[[Value, Value], Value]] = {
@@ -130,12 +152,14 @@ _OPERATORS: dict[type[ast.AST], Callable[[Value, Value], Value]] = {
     ast.Mult: operator.mul,
     ast.Div: operator.truediv,
     ast.Pow: _power,
+    ast.Mod: functools.partial(_function, "remainder"),
+    ast.FloorDiv: functools.partial(_function, "floor_divide"),
     ast.And: _and,
     ast.Or: _or,
     ast.Lt: _less,
     ast.Gt: lambda a, b: _less(b, a),
-    ast.LtE: lambda a, b: 1 - _less(b, a),
-    ast.GtE: lambda a, b: 1 - _less(a, b),
+    ast.LtE: lambda a, b: _not(_less(b, a)),
+    ast.GtE: lambda a, b: _not(_less(a, b)),
     ast.NotEq: _differ,
-    ast.Eq: lambda a, b: 1 - _differ(a, b),
+    ast.Eq: lambda a, b: _not(_differ(a, b)),
 }

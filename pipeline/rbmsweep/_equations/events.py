@@ -4,7 +4,11 @@ import ast
 
 from rbmsweep._equations.expressions import parse
 
-_WITH_THRESHOLDS = "minimum", "maximum", "clip", "where", "sign"
+_TESTS = "isnan", "isinf", "isfinite"
+_WITH_THRESHOLDS = (
+    *("minimum", "maximum", "fmin", "fmax", "clip", "where", "sign", "copysign", "heaviside"),
+    *("floor", "ceil", "trunc", "rint", *_TESTS),
+)
 
 
 def is_event(text: str) -> bool:
@@ -14,7 +18,7 @@ def is_event(text: str) -> bool:
 
 def has_threshold(text: str) -> bool:
     return any(
-        isinstance(node, ast.Compare | ast.BoolOp | ast.Not)
+        isinstance(node, ast.Compare | ast.BoolOp | ast.Not | ast.FloorDiv)
         or (isinstance(node, ast.Name) and node.id in _WITH_THRESHOLDS)
         for node in ast.walk(parse(text))
     )
@@ -28,4 +32,8 @@ def _is_binary(node: ast.expr) -> bool:
             return _is_binary(left) and _is_binary(right)
         case ast.BinOp(ast.Constant(1), ast.Sub(), right):
             return _is_binary(right)
+        case ast.Call(ast.Name("heaviside"), [_, at_zero]):
+            return _is_binary(at_zero)
+        case ast.Call(ast.Name(name)):
+            return name in _TESTS
     return False

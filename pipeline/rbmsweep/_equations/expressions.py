@@ -15,11 +15,16 @@ TOTAL = "total"
 FUNCTIONS = {
     **dict.fromkeys(("exp", "log", "sqrt", "sin", "cos", "tan", "sinh", "cosh", "tanh"), 1),
     **dict.fromkeys(("abs", "sign", "square", "conj", "real", "imag", TOTAL), 1),
-    **dict.fromkeys(("minimum", "maximum"), 2),
+    **dict.fromkeys(("exp2", "expm1", "log2", "log10", "log1p", "cbrt", "sinc", "angle"), 1),
+    **dict.fromkeys(("arcsin", "arccos", "arctan", "arcsinh", "arccosh", "arctanh"), 1),
+    **dict.fromkeys(("floor", "ceil", "trunc", "rint", "isnan", "isinf", "isfinite"), 1),
+    **dict.fromkeys(("minimum", "maximum", "fmin", "fmax", "heaviside", "copysign"), 2),
+    **dict.fromkeys(("arctan2", "hypot", "logaddexp", "remainder", "fmod"), 2),
     **dict.fromkeys(("clip", "where"), 3),
 }
 _OTHER_NAMES = {"absolute": "abs", "conjugate": "conj", "min": "minimum", "max": "maximum"}
-_ARITHMETIC = ast.Add, ast.Sub, ast.Mult, ast.Div, ast.Pow
+_OTHER_NAMES |= {"round": "rint", "mod": "remainder", "fabs": "abs"}
+_ARITHMETIC = ast.Add, ast.Sub, ast.Mult, ast.Div, ast.Pow, ast.Mod, ast.FloorDiv
 _COMPARISONS = ast.Lt, ast.LtE, ast.Gt, ast.GtE, ast.Eq, ast.NotEq
 _LIKELY_CAUSES = (
     (r"(?<![<>=!])=(?!=)", "compare with ==, >= or <="),
@@ -111,7 +116,7 @@ def _canonical(node: ast.expr) -> ast.expr:
         case ast.Tuple():
             raise InputError("give one value, and write a decimal point, not a decimal comma")
     raise InputError(
-        "it may hold only numbers, names, + - * / **, comparisons, and, or, not, "
+        "it may hold only numbers, names, + - * / ** % //, comparisons, and, or, not, "
         f"and the functions {', '.join(FUNCTIONS)}"
     )
 
@@ -126,6 +131,11 @@ def _number(number: complex) -> complex:
 
 def _call(name: str, arguments: list[ast.expr]) -> ast.Call:
     name = _OTHER_NAMES.get(name, name)
+    match name, arguments:
+        case "clip", [value, low, ast.Constant(None)]:
+            return _call("maximum", [value, low])
+        case "clip", [value, ast.Constant(None), high]:
+            return _call("minimum", [value, high])
     if name not in FUNCTIONS:
         hint = "A sum over the modes is total(…). " if name == "sum" else ""
         raise InputError(f"unknown function {name!r}. {hint}{suggest(name, FUNCTIONS)}")

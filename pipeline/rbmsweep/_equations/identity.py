@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from rbmsweep._equations.corrections import SPELLINGS, is_corrected
 from rbmsweep._equations.program import Constants, Table, flatten
 from rbmsweep._equations.starts import default_law, start_law
 from rbmsweep._equations.symbols import Symbol
@@ -48,7 +49,10 @@ def _pieces(system: System, equations: Equations) -> Iterator[bytes]:
 
 def _formulas(terms: Iterable[Symbol], shape: tuple[int, ...]) -> Iterator[bytes]:
     constants, table = Constants(), Table(shape)
-    program = flatten((part for x in terms for part in (x.re, x.im)), constants, table)
+    parts = [part for term in terms for part in (term.re, term.im)]
+    program = flatten(parts, constants, table, SPELLINGS)
+    if is_corrected(parts):
+        yield repr(flatten(parts, Constants(), Table(shape)).instructions).encode()
     yield repr((program.instructions, program.outputs)).encode()
     yield from map(_rounded, (np.array(constants.values), *table.columns))
 

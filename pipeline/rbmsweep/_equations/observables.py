@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from rbmsweep._equations.algebra import Sum
+from rbmsweep._equations.algebra import Sum, is_finite
 from rbmsweep._equations.evaluation import is_complex
 from rbmsweep._equations.expressions import parse, totals_in
 from rbmsweep._equations.facts import ModelFacts
@@ -106,15 +106,15 @@ class _Term:
             raise InputError(str(error)) from None
         if is_complex(value):
             raise InputError(f"what a total sums must be real: {_TAKE_REAL}")
+        if not is_finite(value.re):
+            raise InputError("what a total sums is infinite or NaN for some mode")
         if _operations(value.re, {}) > _MAX_OPERATIONS:
             raise InputError(f"a total expands to over the limit of {_MAX_OPERATIONS:,} operations")
 
 
 def _operations(expression: Sum, counted: dict[Sum, int]) -> int:
-    """As a tree, which powers of powers make vast. Refuses numbers that are not finite."""
+    """As a tree, which powers of powers make vast."""
     if expression not in counted:
-        if not all(np.isfinite(c).all() for c in (expression.constant, *expression.terms.values())):
-            raise InputError("what a total sums is infinite or NaN for some mode")
         counted[expression] = 1
         for argument in (argument for atom in expression.terms for argument in atom.arguments):
             counted[expression] += _operations(argument, counted)

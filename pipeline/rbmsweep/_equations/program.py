@@ -3,7 +3,7 @@
 A program holds no parameter value, so one compiled kernel serves a whole sweep of parameters.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import TypeAlias
 
@@ -66,16 +66,25 @@ class Table:
         return rows
 
 
-def flatten(outputs: Iterable[Sum], constants: Constants, table: Table) -> Program:
-    """The program for `outputs`. Its numbers are appended to `constants` and `table`."""
-    writer = _Writer(constants, table)
+def flatten(
+    outputs: Iterable[Sum],
+    constants: Constants,
+    table: Table,
+    spellings: Mapping[str, str] | None = None,
+) -> Program:
+    """The program for `outputs`. Its numbers are appended to `constants` and `table`.
+
+    `spellings` gives some operations other names.
+    """
+    writer = _Writer(constants, table, spellings or {})
     results = tuple(writer.sum(output) for output in list(outputs))
     return Program(tuple(writer.instructions), results)
 
 
 class _Writer:
-    def __init__(self, constants: Constants, table: Table) -> None:
+    def __init__(self, constants: Constants, table: Table, spellings: Mapping[str, str]) -> None:
         self._constants, self._table = constants, table
+        self._spellings = spellings
         self.instructions: dict[Instruction, int] = {}
         self._done: dict[Sum | Atom, int] = {}
 
@@ -108,7 +117,8 @@ class _Writer:
 
     def _atom(self, atom: Atom) -> int:
         if atom not in self._done:
-            self._done[atom] = self._emit(atom.name, *map(self.sum, atom.arguments))
+            name = self._spellings.get(atom.name, atom.name)
+            self._done[atom] = self._emit(name, *map(self.sum, atom.arguments))
         return self._done[atom]
 
     def _coefficient(self, expression: Sum, atom: Atom | None) -> int:

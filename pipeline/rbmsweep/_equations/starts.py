@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from rbmsweep._equations.mode_numbers import mode_numbers
 from rbmsweep._equations.signatures import bound
 from rbmsweep._equations.system import System
 from rbmsweep._errors import InputError, suggest
@@ -65,7 +66,7 @@ def _gaussian(model: Model, of_mean: tuple[Any, Any], of_modes: tuple[Any, Any])
 def _moments(model: Model, term: str, count: int) -> tuple[Any, Any]:
     method = bound(model, term)
     with user_code(locate(model, term)), np.errstate(all="ignore"):
-        result = method(k=np.arange(1, count + 1))
+        result = method(k=mode_numbers(np.arange(1, count + 1)))
         if not (isinstance(result, tuple | list) and len(result) == 2):
             raise TypeError("it must return two things: the mean and the standard deviation")
         mean, std = (np.asarray(each, complex) for each in result)

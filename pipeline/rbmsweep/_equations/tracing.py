@@ -6,19 +6,31 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from rbmsweep._equations.algebra import Sum, unknown
+from rbmsweep._equations.algebra import Sum, atoms_of, is_finite, unknown
+from rbmsweep._equations.domains import unguarded
+from rbmsweep._equations.mode_numbers import mode_numbers
 from rbmsweep._equations.signatures import bound
 from rbmsweep._equations.symbols import Symbol, lift, symbol
 from rbmsweep._equations.system import Total
 from rbmsweep._equations.triads import triads_of
+from rbmsweep._equations.vectors import vector_of
 from rbmsweep._errors import InputError
 from rbmsweep._models.base import Model
 from rbmsweep._models.checks import check_model
 from rbmsweep._models.loading import locate, user_code
 
+# A step's time is rounded, so the last may pass T. That would make sqrt(T − t) NaN, and so a term
+# with such a root gets its time smaller by this factor, which is more than the rounding.
+_JUST_EARLIER = 1 - 2.0**-49
+
 
 def vector(name: str, size: int) -> list[Symbol]:
     return [Symbol(unknown(f"{name}{index}")) for index in range(size)]
+
+
+def mean_argument(u: Sequence[Symbol]) -> Any:
+    """What a model's methods get as u."""
+    return u[0] if len(u) == 1 else vector_of(u)
 
 
 class Equations:
@@ -73,20 +85,14 @@ class Equations:
         try:
             with np.errstate(all="ignore"):
                 term = lift(total.term(self.k.copy(), self.v, self.u, self.t))
-            _check_numbers(term.re, self.k.shape, set())
+                if _has_root_of_time([term]):
+                    term = lift(total.term(self.k.copy(), self.v, self.u, self.t * _JUST_EARLIER))
+            _check_numbers(term.re, self.k.shape)
         except (TypeError, ValueError) as error:
             raise InputError(f"{total.label}: {error}") from None
         if not term.im.is_zero:
             raise InputError(f"{total.label} is complex: take .real, .imag or abs() inside it")
-        return term
-
-    def _mean_argument(self, u: Sequence[Symbol]) -> Any:
-        if self.size == 1:
-            return u[0]
-        array = np.empty(self.size, dtype=object)
-        for index, component in enumerate(u):
-            array[index] = component
-        return array
+        return _ungrouped(term)
 
     def _mean_term(self, term: str, **arguments: Any) -> list[Symbol]:
         def components(value: Any) -> list[Any]:
@@ -114,37 +120,53 @@ class Equations:
     def _call(
         self, term: str, arguments: dict[str, Any], split: Callable[[Any], list[Any]]
     ) -> list[Symbol]:
+        values = self._trace(term, arguments, split)
+        if not _has_root_of_time(values):
+            return values
+        # A later stage's u depends on t too, so the term is judged on plain inputs.
+        if not _has_root_of_time(self._trace(term, arguments | {"u": self.u, "t": self.t}, split)):
+            return values
+        earlier = arguments.get("t", self.t) * _JUST_EARLIER
+        return self._trace(term, arguments | {"t": earlier}, split)
+
+    def _trace(
+        self, term: str, arguments: dict[str, Any], split: Callable[[Any], list[Any]]
+    ) -> list[Symbol]:
         indices = {name: arguments[name] for name in ("k", "l") if name in arguments}
         shape = np.broadcast_shapes(*(index.shape for index in indices.values()))
         method = bound(self.model, term)
         if 0 in shape:
             return [lift(value) for value in split(0.0)]
-        # Copies, in case the model changes them in place.
-        arguments = {"t": self.t} | arguments | {name: a.copy() for name, a in indices.items()}
-        arguments["u"] = self._mean_argument(arguments.get("u", self.u))
+        numbers = {name: mode_numbers(index) for name, index in indices.items()}
+        arguments = {"t": self.t} | arguments | numbers
+        arguments["u"] = mean_argument(arguments.get("u", self.u))
         with user_code(locate(self.model, term)), np.errstate(all="ignore"):
             result = method(**arguments)
             if result is None:
                 raise TypeError("nothing is returned")
-            values = [lift(value) for value in split(result)]
+            values = [_ungrouped(lift(value)) for value in split(result)]
             for value in values:
-                _check_numbers(value.re, shape, set())
-                _check_numbers(value.im, shape, set())
+                _check_numbers(value.re, shape)
+                _check_numbers(value.im, shape)
         return values
 
 
-def _check_numbers(expression: Sum, shape: tuple[int, ...], seen: set[Sum]) -> None:
-    if expression in seen:
-        return
-    seen.add(expression)
-    for coefficient in (expression.constant, *expression.terms.values()):
-        own = np.shape(coefficient)
+def _ungrouped(value: Symbol) -> Symbol:
+    return Symbol(value.re.ungrouped, value.im.ungrouped)
+
+
+def _has_root_of_time(values: Sequence[Symbol]) -> bool:
+    parts = [part for value in values for part in (value.re, value.im) if "t0" in part.inputs]
+    roots = (atom for atom in unguarded(parts) if not atom.name.startswith("log"))
+    return any("t0" in root.arguments[0].inputs for root in roots)
+
+
+def _check_numbers(expression: Sum, shape: tuple[int, ...]) -> None:
+    parts = [expression, *(part for atom in atoms_of([expression]) for part in atom.arguments)]
+    for own in (np.shape(numbers) for part in parts for numbers in part.coefficients):
         if len(own) > len(shape) or any(
             n not in (1, m) for n, m in zip(own[::-1], shape[::-1], strict=False)
         ):
             raise ValueError(f"the result has shape {own}, but should have {shape}")
-        if not np.isfinite(coefficient).all():
-            raise ValueError("the result is infinite or NaN for some mode or parameter")
-    for atom in expression.terms:
-        for argument in atom.arguments:
-            _check_numbers(argument, shape, seen)
+    if not is_finite(expression):
+        raise ValueError("the result is infinite or NaN for some mode or parameter")

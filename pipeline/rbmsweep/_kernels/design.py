@@ -41,7 +41,7 @@ class Design:
         if self.family != "lazy":
             return []
         names = [name for name, _ in self.catch_up.instructions]
-        patterns = r"u\d+", "(rough_)?(exp|sin|cos)"
+        patterns = r"u\d+", "(rough_|step_)?(exp|sin|cos)"
         stages = (tuple(i for i, x in enumerate(names) if re.fullmatch(p, x)) for p in patterns)
         return [stage for stage in stages if stage]
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from rbmsweep._kernels.functions import polynomial
+from rbmsweep._kernels.elementary import polynomial
 from rbmsweep._kernels.memory import Pointer
 from rbmsweep._kernels.values import F32, I32, I64, Value, Variables, call, loop, when
 

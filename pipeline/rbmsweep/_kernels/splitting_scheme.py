@@ -41,13 +41,13 @@ def splitting_of(equations: Equations, dt: float, constants: Constants, table: T
     guess, half = half_step(equations, dt / 2, force_changes)
 
     # Each kernel carries only the leading columns of the table, so the order matters.
-    step = program([*stepped(_rotation(z.im, ""), exact_noise), z.re])
+    step = program([*stepped(_rotation(z.im, "step_"), exact_noise), z.re])
     step_columns = len(table.columns)
     batch_step = program([*stepped(_rotation(z.im, "rough_"), noise), z.re])
     batch_columns = len(table.columns)
     catch_up, rough_catch_up = (
         program(parts(_caught_up(v, z, kick, sigma, normal, precision)))
-        for precision in ("", "rough_")
+        for precision in ("step_", "rough_")
     )
     return Splitting(
         step_columns=step_columns,
@@ -70,7 +70,7 @@ def _factored_exp(z: Sum) -> Symbol:
     """exp(z) as a table times a factor, which is often one for all the modes of a member."""
     table = np.exp(z.constant)
     # Smaller values change nothing, and their squares would be slow subnormal float32s.
-    return np.where(table < 1e-18, 0.0, table) * Symbol(apply("exp", z.varying))
+    return np.where(table < 1e-18, 0.0, table) * Symbol(apply("step_exp", z.varying))
 
 
 def _linear_step(v: Symbol, z: Symbol, factor: Symbol, kick: Symbol) -> Symbol:
@@ -161,8 +161,8 @@ def _rotor(phase: Sum) -> tuple[Symbol, Symbol, Symbol]:
         slope = (values[-1] - values[0]) / max(len(values) - 1, 1)
         line = values[0] + slope * np.arange(len(values))
         if atom.depends_on_mode or np.abs(values - line).max() > 1e-14 * np.abs(values).max():
-            return rotor * 0, np.exp(1j * Symbol(phase)), rotor
+            return rotor * 0, _rotation(phase, "step_"), rotor
         first += Sum(0.0, {atom: 1.0}) * known(values[0])
         increment += Sum(0.0, {atom: 1.0}) * known(slope)
     rotation = np.exp(1j * phase.constant) * (rotor if phase.terms else lift(1.0))
-    return np.exp(1j * Symbol(first)), rotation, rotor * np.exp(1j * Symbol(increment))
+    return _rotation(first, "step_"), rotation, rotor * _rotation(increment, "step_")

@@ -117,6 +117,22 @@ def call(intrinsic: str, *operands: Operand) -> Value:
     return first.new("call", function, [value.raw for value in values])
 
 
+def call_library(name: str, *operands: Operand) -> Value:
+    """A function of C's mathematical library, on float64s, one lane at a time."""
+    values = matched(*operands)
+    result = values[0]
+    kind = ir.FunctionType(F64, [F64] * len(values))
+    function = cgutils.get_or_insert_function(result.builder.module, kind, name)
+    function.attributes.add("readnone")
+    function.attributes.add("nounwind")
+    if not result.is_vector:
+        return result.new("call", function, [value.raw for value in values])
+    for lane in range(result.raw.type.count):
+        entry = result.new("call", function, [value.lane(lane).raw for value in values])
+        result = result.new("insert_element", result.raw, entry.raw, I32(lane))
+    return result
+
+
 def multiply_add(a: Operand, b: Operand, c: Operand) -> Value:
     return call("fmuladd", a, b, c)
 
@@ -140,6 +156,16 @@ def larger(a: Value, b: Operand) -> Value:
 
 def in_all_lanes(condition: Value) -> Value:
     return condition.new("bitcast", condition.raw, ir.IntType(condition.raw.type.count)).equals(-1)
+
+
+def in_any_lane(condition: Value) -> Value:
+    if not condition.is_vector:
+        return condition
+    return condition.new("bitcast", condition.raw, ir.IntType(condition.raw.type.count)).differs(0)
+
+
+def is_nan(x: Value) -> Value:
+    return x.new("fcmp_unordered", "uno", x.raw, x.raw)
 
 
 class Variables:
