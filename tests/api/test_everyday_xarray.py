@@ -15,6 +15,10 @@ pytestmark = pytest.mark.filterwarnings("error")
 
 OPERATIONS = [
     's.mean("seed")',
+    's.std("seed")',
+    's.load().quantile(0.5, "seed", skipna=False)',
+    's.isel(algorithm=0, p=0, N1=0, tau=0, seed=0).mean("time")',
+    "s * 2",
     's.sum("seed")',
     's.max("seed")',
     's.min("algorithm")',
@@ -48,7 +52,8 @@ OPERATIONS = [
     "s.cpu_seconds.groupby(s.status.compute()).count()",
     's.window_E2.weighted(s.seeds_done).sum("p")',
     "s.E2.rolling(time=2).sum()",
-    "s.E2.coarsen(seed=2).sum()",
+    "s.E2.coarsen(time=1).sum()",
+    's.E2.drop_vars("status").coarsen(seed=2).sum()',
     "s.E2.interp(time=0.05)",
     's.expand_dims(sweep=["a"]).transpose(..., "sweep")',
     's.chunk("auto")',
@@ -116,6 +121,50 @@ def test_operations(summary):
         except Exception as error:
             failures[operation] = repr(error)[:200]
     assert not failures
+
+
+@pytest.fixture(scope="module")
+def plainest(tmp_path_factory, client):
+    out = tmp_path_factory.mktemp("plainest")
+    sweep = {"p": [3, 4], "N1": 20, "seed": [0, 1]}
+    config = rbmsweep.Config(
+        sweep=sweep, models={"conceptual": {"T": 1}}, report={"figures": False}
+    )
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        rbmsweep.run(config, out, client=client)
+        rbmsweep.forecast(config, out, accuracy=0.2, client=client)
+    return out
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+@pytest.mark.parametrize("door", ["open_zarr", "open_results", "format 2"])
+def test_a_whole_summary_without_vary_is_reduced(plainest, door, tmp_path):
+    if door == "open_zarr":
+        summary = xr.open_zarr(plainest / "summary.zarr", group="conceptual")
+    elif door == "open_results":
+        summary = rbmsweep.open_results(plainest)["conceptual"]
+    else:
+        with tarfile.open(ROOT / "data/format-2.tar.gz") as archive:
+            archive.extractall(tmp_path, filter="data")
+        summary = rbmsweep.open_results(tmp_path / "out")["solvable"]
+    assert summary.reference_status == "done"
+    first, second = summary.E2.transpose("seed", ...).values
+    np.testing.assert_allclose(summary.mean("seed").E2, (first + second) / 2)
+    np.testing.assert_allclose(summary.std("seed").E2, abs(first - second) / 2, atol=1e-12)
+    medians = summary.quantile(0.5, "seed", skipna=False)
+    np.testing.assert_allclose(medians.E2, (first + second) / 2)
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+def test_a_whole_forecast_is_reduced(plainest):
+    forecast = xr.open_zarr(plainest / "forecast.zarr", group="conceptual").load()
+    assert forecast.status == "met"
+    for name in "mean", "std", "median", "sum", "max":
+        reduced = getattr(forecast, name)("time")
+        xr.testing.assert_equal(reduced.moments, getattr(forecast.moments, name)("time"))
+    assert (forecast * 2).cpu_seconds == 2 * forecast.cpu_seconds
+    assert "time" not in forecast.drop_dims("quantile").quantile(0.5, "time").dims
 
 
 def test_text_keeps_its_values(out):

@@ -156,3 +156,25 @@ def test_foreign_and_newer_directories_are_refused(tmp_path, client):
     (out / "forecast.zarr/zarr.json").write_text(json.dumps(root))
     with pytest.raises(InputError, match="upgrade rbmsweep"):
         rbmsweep.forecast(linear(), out)
+
+
+class StandardNormal(rbmsweep.Model):
+    K: int = 0
+
+    def mean_start(self):
+        return 0, 1
+
+    def mean_drift(self, u):
+        return -u
+
+    def mean_noise(self):
+        return 2**0.5
+
+
+def test_the_positive_part_of_a_normal_has_nothing_below_0(tmp_path, client):
+    table = {"model": StandardNormal, "T": 1, "observables": {"gain": "maximum(u, 0)"}}
+    config = rbmsweep.Config(models={"normal": table}, report={"figures": False})
+    gain = rbmsweep.forecast(config, tmp_path, client=client)["normal"].sel(state="gain")
+    assert (gain.quantiles.sel(quantile=slice(0, 0.25)) == 0).all()
+    assert (gain.bin_edges.isel(edge=0) == 0).all()
+    assert (gain.window_bin_edges >= 0).all()

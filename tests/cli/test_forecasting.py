@@ -1,6 +1,8 @@
 """`rbmsweep forecast` as a real process."""
 
 import os
+import re
+import shutil
 import signal
 import subprocess
 import sys
@@ -10,8 +12,12 @@ import pytest
 import s3fs
 
 import rbmsweep
-from support.forecasts import SMALL, assert_same_numbers, blocks_in, stored_forecast
-from support.sweeps import call, command, free_port, listening, running, wait_until, write
+from rbmsweep._cli.console import Terminal
+from rbmsweep._cluster.workers import Workers
+from rbmsweep._pipeline.forecast import run_forecast
+from rbmsweep._planning.output import Output
+from support.forecasts import SMALL, assert_same_numbers, blocks_in, linear, stored_forecast
+from support.sweeps import ROOT, call, command, free_port, listening, running, wait_until, write
 
 
 def test_a_bad_accuracy_is_named(tmp_path):
@@ -41,6 +47,35 @@ def test_a_killed_forecast_resumes_to_the_same_numbers_in_little_memory(tmp_path
     assert finished.items() < blocks_in(out).items()
     undisturbed = rbmsweep.forecast(config, tmp_path / "undisturbed", 0.002, workers=2)
     assert_same_numbers(stored_forecast(out), undisturbed["conceptual"])
+
+
+@pytest.mark.slow
+def test_the_manual_s_forecast_resumes_from_any_point(tmp_path):
+    manual = (ROOT / "docs/forecast.md").read_text(encoding="utf-8")
+    write(tmp_path, re.search(r"```toml\n(# storm.toml.*?)```", manual, re.S)[1], "storm.toml")
+    out = tmp_path / "results/storm"
+    arguments = "forecast", "storm.toml", "--accuracy", "0.007", "--workers", 1
+    assert call(*arguments, cwd=tmp_path).returncode == 0
+    undisturbed, written = stored_forecast(out), blocks_in(out)
+    newest_first = sorted(written, key=written.get, reverse=True)
+    for lost in 1, len(written) // 2:
+        shutil.rmtree(out / "forecast.zarr")
+        for name in newest_first[:lost]:
+            (out / name).unlink()
+        assert call(*arguments, cwd=tmp_path).returncode == 0
+        assert_same_numbers(stored_forecast(out), undisturbed)
+
+
+def test_the_terminal_follows_a_forecast_that_lacks_any_one_file(tmp_path, client):
+    def forecast():
+        found = run_forecast(linear(), 0.01, Output(tmp_path), Workers(client=client), Terminal())
+        shutil.rmtree(tmp_path / "forecast.zarr")
+        return found["linear"]
+
+    undisturbed = forecast()
+    for name in blocks_in(tmp_path):
+        (tmp_path / name).unlink()
+        assert_same_numbers(forecast(), undisturbed)
 
 
 @pytest.mark.slow

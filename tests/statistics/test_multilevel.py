@@ -84,6 +84,82 @@ def test_blocks_add_up_to_the_direct_moments_at_any_scale(offset, scale):
     np.testing.assert_allclose(stderr[0, 0], stats.sem(y) * scale, rtol=1e-9)
 
 
+def laws_of(observe, is_paired):
+    """Twenty repeats of an observable of a standard normal."""
+    random = np.random.default_rng(2)
+    many, few = (random.normal(size=(20, n)) for n in (60_000, 8000))
+    frame = Frame.around(observe(few[:, :32]), no := flags(False, 20))
+    levels = [sums_of(frame, observe(many))]
+    if is_paired:
+        levels = [sums_of(frame, observe(0.97 * many + 0.02))]
+        levels.append(sums_of(frame, observe(few), observe(0.97 * few + 0.02)))
+    found = estimate(levels, frame, no)
+    (mean, *_), (error, *_) = in_own_units(found, frame)
+    return Distributions(levels, frame, mean, error, no, found.has_spread)
+
+
+@pytest.mark.parametrize("is_paired", [False, True])
+@pytest.mark.parametrize(
+    ("observe", "probability", "value"),
+    [
+        (lambda u: np.maximum(u, 0), 0.25, 0),
+        (lambda u: np.minimum(u, 0), 0.75, 0),
+        (lambda u: np.maximum(u, -1.234567), 0.05, -1.234567),
+        (lambda u: np.clip(u, -1, 0.7), 0.9, 0.7),
+        (lambda u: u * (abs(u) > 0.5), 0.5, 0),
+        (lambda u: 1.0 * (u > -1) + (u > 0.3), 0.5, 1),
+    ],
+)
+def test_a_value_that_many_members_share_is_a_quantile(observe, probability, value, is_paired):
+    values, _ = laws_of(observe, is_paired).quantiles([probability])
+    np.testing.assert_array_equal(values, value)
+
+
+@pytest.mark.parametrize("is_paired", [False, True])
+@pytest.mark.parametrize(
+    ("observe", "law"),
+    [
+        (np.square, stats.chi2(1)),
+        (lambda u: np.exp(3 * u), stats.lognorm(3)),
+        (lambda u: u, stats.norm),
+    ],
+)
+def test_the_error_of_a_quantile_covers_a_bin_that_is_uneven(observe, law, is_paired):
+    probabilities = [0.01, 0.05, 0.25, 0.5]
+    values, stderr = laws_of(observe, is_paired).quantiles(probabilities)
+    assert np.mean(abs(values - law.ppf(probabilities)[:, None]) < 1.96 * stderr) > 0.85
+
+
+@pytest.mark.parametrize("is_paired", [False, True])
+@pytest.mark.parametrize(
+    ("observe", "low", "high"),
+    [
+        (lambda u: np.maximum(u, 0), 0, np.inf),
+        (lambda u: np.minimum(u, 0), -np.inf, 0),
+        (lambda u: np.clip(u, -1, 2), -1, 2),
+        (np.square, 0, np.inf),
+        (np.exp, 0, np.inf),
+        (np.sin, -1, 1),
+    ],
+)
+def test_a_density_stays_within_the_bounds_of_its_observable(observe, low, high, is_paired):
+    laws = laws_of(observe, is_paired)
+    for cell in range(20):
+        edges, pdf, _ = laws.density([cell], 40)
+        assert edges[:-1][pdf > 0].min() >= low
+        assert edges[1:][pdf > 0].max() <= high
+        assert pdf @ np.diff(edges) == pytest.approx(1)
+
+
+def test_sums_are_added_in_an_order_that_no_cpu_changes():
+    x, y = np.random.default_rng(3).normal(size=(2, 1, 32 * 40))
+    frame = Frame(np.zeros(1), np.ones(1))
+    single, paired = sums_of(frame, x), sums_of(frame, x, y)
+    for found, terms in (single.powers[1], x * x), (paired.products[0, 0], (x - y) ** 2):
+        parts = terms.reshape(-1, 32).cumsum(axis=0)[-1]
+        assert found == parts.cumsum()[-1]
+
+
 def test_levels_that_differ_without_spread_give_an_exact_value():
     fine, coarse = np.full((1, 300), 0.7), np.full((1, 300), 0.31)
     frame = Frame.around(fine, flags(False))

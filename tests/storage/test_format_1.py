@@ -44,4 +44,5 @@ def test_its_runs_are_reused_and_are_what_this_scheme_gives(out, client, keeps_r
     assert runs_in(out) == before if keeps_runs else runs_in(out).keys() == before.keys()
     for model, summary in results.items():
         old = stored[model].to_dataset().drop_vars("cpu_seconds")
+        old = old.set_coords(["status", "reference_status"])
         xr.testing.assert_allclose(summary[list(old.variables)], old, rtol=1e-4, atol=1e-7)

@@ -43,7 +43,9 @@ def test_its_runs_are_reused_and_are_what_this_scheme_gives(out, client, keeps_r
     for model, summary in results.items():
         names = ["moments", "moment_bias", "reference_moments"]
         old = stored[model].to_dataset()[names]
-        xr.testing.assert_allclose(summary[names], old, rtol=1e-4, atol=1e-6)
+        xr.testing.assert_allclose(
+            summary[names].reset_coords(drop=True), old, rtol=1e-4, atol=1e-6
+        )
 
 
 def test_its_forecast_is_rebuilt_from_its_sums(out, client):
@@ -53,6 +55,6 @@ def test_its_forecast_is_rebuilt_from_its_sums(out, client):
     stored, before = xr.open_datatree(out / "forecast.zarr").load(), sums()
     shutil.rmtree(out / "forecast.zarr")
     for model, found in rbmsweep.forecast(out.parent / "sweep.toml", out, client=client).items():
-        xr.testing.assert_allclose(found.moments, stored[model].to_dataset().moments)
+        xr.testing.assert_allclose(found.moments.variable, stored[model].moments.variable)
     assert before
     assert sums() == before

@@ -55,7 +55,9 @@ def plain(tmp_path_factory, client):
 
 
 @pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize(("c", "s"), [(1e7, 1), (-1e10, 1), (0, 1e-60), (0, 1e60)])
+@pytest.mark.parametrize(
+    ("c", "s"), [(1e7, 1), (-1e10, 1), (0, 1e-22), (0, 1e22), (0, 1e-60), (0, 1e60)]
+)
 def test_every_statistic_moves_with_the_offset_and_the_scale(tmp_path, client, plain, c, s):
     found = summary(tmp_path, client, c=c, s=s)
 
@@ -78,6 +80,15 @@ def test_every_statistic_moves_with_the_offset_and_the_scale(tmp_path, client, p
     ).items():
         check(name, unit)
     assert_allclose((found.trajectory[..., 0] - c) / s, plain.trajectory[..., 0], atol=1e-4)
+
+
+def test_a_density_ends_where_its_observable_is_clipped(tmp_path, client):
+    clipped = {"gain": "maximum(v1, 0)", "capped": "minimum(v1, 0.5)"}
+    config = tiny({"p": 2, "tau": 0.3}, label="m", model=Shifted, observables=clipped)
+    found = rbmsweep.run(config, tmp_path, client=client)["m"]
+    assert found.window_bin_edges.sel(state="gain").min() == 0
+    assert found.window_bin_edges.sel(state="capped").max() == 0.5
+    assert not found.reference_window_outside.any()
 
 
 def test_if_one_part_needs_float64_all_get_it(tmp_path, client, monkeypatch):

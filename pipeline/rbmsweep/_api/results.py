@@ -147,7 +147,7 @@ class Results(Mapping[str, xr.Dataset]):
             from rbmsweep._pipeline.upgrade import verdict_variables
 
             self._upgraded[study.label] = verdict_variables(self._output, self._sweep, study)
-        return summary.assign(self._upgraded[study.label].data_vars)
+        return summary.assign(self._upgraded[study.label].reset_coords(drop=True).data_vars)
 
     def _snapshot(self) -> Snapshot:
         if self._summary is None:

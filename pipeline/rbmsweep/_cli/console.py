@@ -29,6 +29,7 @@ class Terminal(ForecastProgress):
         )
         self._bar: rich.progress.Progress | None = None
         self._started: float | None = None
+        self._last_line = time.monotonic()
 
     def note(self, text: str) -> None:
         self._console.print(text, soft_wrap=True)
@@ -77,7 +78,10 @@ class Terminal(ForecastProgress):
             self._start_bar()
 
     def update(self, done: float, left: float) -> None:
-        self._move_bar(done / (done + left))
+        # A forecast that is resumed near its end announces nothing, yet may have blocks to add.
+        if self._started is None:
+            self._start_bar()
+        self._move_bar(done / (done + left) if left > 0 else 1)
 
     def end(self) -> None:
         if self._bar:

@@ -60,9 +60,6 @@ def load_kernel(
     description: str, argument_class: type, write: Callable[[Any], None], lanes: int = LANES
 ) -> Kernel:
     """The kernel that `write` writes. Its description must hold all that decides its code."""
-    check_compiler()
-    name = "kernel_" + hashlib.sha256(_toolchain() + description.encode()).hexdigest()[:24]
-    source = f"def {name}(words):\n    body(words)\n"
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         words = context.make_array(_WORDS)(context, builder, arguments[0]).data
@@ -70,16 +67,27 @@ def load_kernel(
         write(unpack(argument_class, builder, words))
         return context.get_dummy_value()
 
+    body = intrinsic(lambda context, words: (numba.void(words), generate))
+    return compiled(description, body, numba.void(_WORDS))
+
+
+def compiled(description: str, body: Any, signature: Any) -> Callable[..., None]:
+    """`body` as machine code. `description` must hold all that decides it, outside this folder."""
+    check_compiler()
+    name = "kernel_" + hashlib.sha256(_toolchain() + description.encode()).hexdigest()[:24]
+    arguments = ", ".join(f"x{index}" for index in range(len(signature.args)))
+    source = f"def {name}({arguments}):\n    body({arguments})\n"
+
     def build(file: Path | None) -> Kernel:
         module = sys.modules[name] = types.ModuleType(name)
-        vars(module)["body"] = intrinsic(lambda context, words: (numba.void(words), generate))
+        vars(module)["body"] = body
         exec(compile(source, str(file or "<kernel>"), "exec"), vars(module))
         options: Any = {"nogil": True, "cache": file is not None, "no_cfunc_wrapper": True}
         with _cached_beside_its_source():
             kernel = numba.njit(**options)(vars(module)[name])
         if file and Path(kernel.stats.cache_path).parent != file.parent:
             raise PermissionError(f"numba cannot write to {file.parent}")
-        kernel.compile(numba.void(_WORDS))
+        kernel.compile(signature)
         kernel.disable_compile()
         return kernel
 

@@ -22,6 +22,7 @@ from rbmsweep._pipeline.guards import explained, locked
 from rbmsweep._planning.cases import Case, cases_of
 from rbmsweep._planning.levels import Demand, demand_of
 from rbmsweep._planning.output import Output
+from rbmsweep._storage.sum_files import remove_copies
 
 
 def run_forecast(
@@ -40,6 +41,7 @@ def run_forecast(
         if publishing.has_forecast(output, identity):
             progress.note("The forecast was already done.")
         else:
+            remove_copies(output.directory, {case.folder for case in cases})
             # Choose each case's levels, and say what the rest will cost.
             with _piloted(cases, wanted, models, output, workers, meter, progress) as graph:
                 # Add members until the accuracy is met.

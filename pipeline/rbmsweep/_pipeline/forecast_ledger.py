@@ -94,7 +94,7 @@ class Ledger:
     def result(self, job: Job) -> Steps[Arrays]:
         """A file that is absent or damaged is made again."""
         pauses = iter(_PAUSE_SECONDS)
-        while (arrays := read_arrays(self._directory, job.file)) is None:
+        while (arrays := self._read(job)) is None:
             if (pause := next(pauses, None)) is None:
                 path = self._directory.path(job.file)
                 raise StoppedError(f"workers write {path}, but it cannot be read from here")
@@ -105,3 +105,10 @@ class Ledger:
         if "diverged" in arrays and tuple(arrays["diverged"]) == full_model(self._case):
             raise FullModelDivergedError(float(arrays["time"]))
         return arrays
+
+    def _read(self, job: Job) -> Arrays | None:
+        """A file that holds no name must at least hold the members of its block."""
+        arrays = read_arrays(self._directory, job.file)
+        if arrays is None or "diverged" in arrays or not isinstance(job, SumBlock):
+            return arrays
+        return arrays if arrays.get("members") == len(job.block.members) else None

@@ -24,11 +24,14 @@ from rbmsweep._storage.streaming import ArrayStream, NewGroup
 from rbmsweep._storage.zarr_metadata import fill_of
 from rbmsweep._version import __version__
 
+# Raise it when the same sums give another forecast, so that a stored one is made again from them.
+_REVISION = 2
+
 
 def identity_of(sweep: Sweep, cases: Sequence[Case]) -> str:
     shown = [(s.label, s.vary, s.measures, s.states) for s in sweep.studies]
     judged = [(case.folder, case.judged_states) for case in cases]
-    return fingerprint(__version__, sweep.accuracy, shown, judged)
+    return fingerprint(__version__, _REVISION, sweep.accuracy, shown, judged)
 
 
 def check_not_newer(output: Output) -> None:
@@ -113,6 +116,7 @@ def _attributes(sweep: Sweep, study: Study, records: Sequence[Record]) -> dict[s
     timing, case = study.timing, records[0].case
     events = case.is_event()[: len(case.states)]
     return {
+        "coordinates": "status",
         "model": study.models[0].name,
         "parameters": json.dumps(study.fixed_parameters),
         "vary": json.dumps(list(study.vary)),

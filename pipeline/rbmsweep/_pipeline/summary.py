@@ -20,7 +20,7 @@ from rbmsweep._planning.runs import Run, Variant, variants_of
 from rbmsweep._provenance import now, versions
 from rbmsweep._statistics import Floats
 from rbmsweep._statistics.slopes import fit_power_law
-from rbmsweep._storage.format import FORMAT_KEY, FORMAT_VERSION
+from rbmsweep._storage.format import FORMAT_KEY, FORMAT_VERSION, STATUS_VARIABLES
 from rbmsweep._storage.streaming import ArrayStream, NewGroup, Spool
 from rbmsweep._storage.summary_format import (
     COORDINATES,
@@ -55,6 +55,7 @@ def _attributes(study: Study) -> dict[str, Any]:
         | ({"observables_with_totals": with_totals} if with_totals else {})
         | {
             FORMAT_KEY: FORMAT_VERSION,
+            "coordinates": " ".join(STATUS_VARIABLES),
             "model": model.name,
             "parameters": study.fixed_parameters,
             "vary": list(study.vary),

@@ -18,7 +18,7 @@ from rbmsweep._tasks.context import WorkerContext
 from rbmsweep._tasks.reduce import Request, measure_reference, reduce_runs, reference_record
 
 _FOR_THE_VERDICT = (
-    *("status", "seeds_done", "seeds_paired", "cpu_seconds", "variance_inflation"),
+    *("seeds_done", "seeds_paired", "cpu_seconds", "variance_inflation"),
     *("reference_moments", "moment_bias", "moment_bias_low", "moment_bias_high"),
 )
 

@@ -11,6 +11,7 @@ from rbmsweep._planning.runs import Run, variants_of
 from rbmsweep._provenance import now
 from rbmsweep._storage.format import FORMAT_VERSION
 from rbmsweep._storage.run_store import is_whole
+from rbmsweep._storage.summary_format import SUMMARY_REVISION
 from rbmsweep._version import __version__
 
 
@@ -66,7 +67,8 @@ class Inventory:
         """Of all that the summary depends on."""
         state = self.done, set(self.failures)
         if self._fingerprinted is None or self._fingerprinted[0] != state:
-            made = fingerprint(__version__, FORMAT_VERSION, self.sweep.studies, *map(sorted, state))
+            code = __version__, FORMAT_VERSION, SUMMARY_REVISION
+            made = fingerprint(*code, self.sweep.studies, *map(sorted, state))
             self._fingerprinted = (set(self.done), state[1]), made
         return self._fingerprinted[1]
 

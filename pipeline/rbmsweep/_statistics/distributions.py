@@ -10,6 +10,9 @@ from rbmsweep._statistics import Floats
 
 TAIL_SIGMAS = (2, 3, 4)
 _JOINT_STATES = 6
+_CROWD = 4  # members: fewer may share a value by rounding
+_NARROWEST = 1e-15
+_LARGEST = 1e13
 
 
 def joint_pairs(states: int) -> list[tuple[int, int]]:
@@ -19,6 +22,39 @@ def joint_pairs(states: int) -> list[tuple[int, int]]:
 
 def pair_labels(states: Sequence[str]) -> list[str]:
     return [f"{states[i]},{states[j]}" for i, j in joint_pairs(len(states))]
+
+
+class Extremes:
+    """The least and the greatest sample at each time, and whether members pile up on them.
+
+    A value on which they do, as they do on 0 for `maximum(u, 0)`, is a *bound*.
+    """
+
+    def __init__(self, times: int, may_have_bounds: NDArray[np.bool_]) -> None:
+        self._may_have_bounds = may_have_bounds
+        shape = 2, times, len(may_have_bounds)
+        self._lowest = np.full(shape, np.inf)  # of x, and of −x
+        self._members_there = np.zeros(shape, np.int64)
+
+    def add(self, times: slice, samples: Floats) -> None:
+        """`samples` is (time, state, member)."""
+        chosen = self._may_have_bounds
+        for end, (sign, extreme) in enumerate([(1, samples.min(-1)), (-1, samples.max(-1))]):
+            before = self._lowest[end, times]
+            lowest = np.minimum(before, sign * extreme)
+            counts = self._members_there[end, times]
+            counts *= before == lowest
+            counts[:, chosen] += (sign * samples[:, chosen] == lowest[:, chosen, None]).sum(-1)
+            self._lowest[end, times] = lowest
+
+    def pooled(self, times: slice) -> tuple[Floats, NDArray[np.bool_]]:
+        """The extremes of these times, and whether they are bounds, each (end, state)."""
+        own = self._lowest[:, times]
+        lowest = own.min(axis=1)
+        has_spread = own[0] < -own[1]
+        is_crowded = self._members_there[:, times] >= _CROWD
+        is_bound = ((own == lowest[:, None]) & has_spread & is_crowded).any(axis=1)
+        return lowest * [[1], [-1]], is_bound
 
 
 @dataclass(frozen=True)
@@ -31,9 +67,18 @@ class Scale:
     std: Floats
 
     @classmethod
-    def around(cls, least: Floats, greatest: Floats, mean: Floats, variance: Floats) -> "Scale":
+    def around(cls, extremes: Extremes, times: slice, mean: Floats, variance: Floats) -> "Scale":
+        """The range of these times, with a margin at each end that is not a bound."""
+        (least, greatest), is_bound = extremes.pooled(times)
         margin = np.where(greatest > least, (greatest - least) / 20, np.maximum(abs(least), 1) / 2)
-        return cls(least - margin, greatest + margin, mean, np.sqrt(variance))
+        margins = np.where(is_bound, 0, margin)
+        return cls(least - margins[0], greatest + margins[1], mean, np.sqrt(variance))
+
+    def fits_float32(self) -> bool:
+        """Whether it holds these states, and a joint density, which goes as 1 / width²."""
+        width = self.high - self.low
+        size = np.maximum(abs(self.low), abs(self.high))
+        return not ((width < _NARROWEST) | (size > _LARGEST)).any()
 
     def edges(self, bins: int) -> Floats:
         return np.linspace(self.low, self.high, bins + 1, axis=-1)
@@ -97,4 +142,5 @@ class Histograms:
 
 
 def _bin_of(fraction: Floats, bins: int) -> NDArray[np.intp]:
-    return np.clip(fraction * bins + 1, 0, bins + 1).astype(np.intp)
+    """The last bin includes its upper edge."""
+    return np.clip(fraction * bins + 1, 0, bins + 1).astype(np.intp) - (fraction == 1)

@@ -2,77 +2,109 @@
 
 A cheap level takes a few nanoseconds for each value that it saves, and NumPy's passes over those
 values would cost as much again. `fine` and `coarse` are (cell, member).
+
+Member m is added to partial sum m mod 32, and those are then added in order. The compiler can use
+vectors of any width for that without reordering anything, so every CPU gives the same bits.
 """
 
-import contextlib
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numba
 import numpy as np
 
-_ROW, _TABLE, _COUNTS = "f8[::1]", "f8[:, ::1]", "i8[:, ::1]"
+from rbmsweep._kernels.cache import compiled
+
+_ROW = numba.float64[::1]
+_TABLE = numba.float64[:, ::1]
+_COUNTS = numba.int64[:, ::1]
+_PARTS = 32
 _BITS_OF_ONE = 0x3FF0000000000000
 
 
-def _compiled(signature: str, may_reorder: bool = False) -> Callable[[Any], Any]:
-    """Reordering lets a sum use vectors, and the compiler does it alike in every process.
-
-    numba's own cache is safe here: each function has one signature, and calls only this file.
-    """
-    options: Any = {"nogil": True, "fastmath": {"reassoc", "contract"} if may_reorder else False}
-
+def _compiled(*argument_types: Any) -> Callable[[Any], Any]:
     def decorate(function: Any) -> Any:
-        # There may be nowhere to write, or an entry may be damaged.
-        with contextlib.suppress(Exception):
-            return numba.njit(signature, cache=True, **options)(function)
-        return numba.njit(signature, **options)(function)
+        description = function.__name__ + Path(__file__).read_bytes().hex()
+        body = numba.njit(inline="always")(function)
+        return compiled(description, body, numba.void(*argument_types))
 
     return decorate
 
 
-@_compiled("f8(f8, f8, f8)")
-def _framed(x: float, origin: float, inverse: float) -> float:
-    """Apart, so that no reordering can take the origin away after scaling."""
-    return (x - origin) * inverse
+@numba.njit(inline="always")
+def _collect(partial: Any, count: int, totals: Any) -> None:
+    """Add up the parts of each of `count` sums, and clear them for the next cell."""
+    for index in range(count):
+        total = 0.0
+        for part in range(_PARTS):
+            total += partial[index * _PARTS + part]
+            partial[index * _PARTS + part] = 0.0
+        totals[index] = total
 
 
-@_compiled(f"void({_TABLE}, {_ROW}, {_ROW}, {_TABLE})", may_reorder=True)
+@_compiled(_TABLE, _ROW, _ROW, _TABLE)
 def sum_powers(fine: Any, origins: Any, inverses: Any, out: Any) -> None:
     """Σ zⁿ for n = 1…8, in each row of `out`."""
+    partial = np.zeros(8 * _PARTS)
+    members = fine.shape[1]
     for cell in range(len(fine)):
-        origin, inverse = origins[cell], inverses[cell]
-        s1 = s2 = s3 = s4 = s5 = s6 = s7 = s8 = 0.0
-        for member in range(fine.shape[1]):
-            a = _framed(fine[cell, member], origin, inverse)
-            b = a * a
-            c, d = a * b, b * b
-            s1, s2, s3, s4 = s1 + a, s2 + b, s3 + c, s4 + d
-            s5, s6, s7, s8 = s5 + a * d, s6 + b * d, s7 + c * d, s8 + d * d
-        for index, total in enumerate((s1, s2, s3, s4, s5, s6, s7, s8)):
-            out[cell, index] = total
+        origin = origins[cell]
+        inverse = inverses[cell]
+        for first in range(0, members, _PARTS):
+            for part in range(min(_PARTS, members - first)):
+                # An unsigned index spares the test for a negative one, which would stop vectors.
+                z = (fine[cell, np.uint64(first + part)] - origin) * inverse
+                z2 = z * z
+                z3 = z * z2
+                z4 = z2 * z2
+                partial[0 * _PARTS + part] += z
+                partial[1 * _PARTS + part] += z2
+                partial[2 * _PARTS + part] += z3
+                partial[3 * _PARTS + part] += z4
+                partial[4 * _PARTS + part] += z * z4
+                partial[5 * _PARTS + part] += z2 * z4
+                partial[6 * _PARTS + part] += z3 * z4
+                partial[7 * _PARTS + part] += z4 * z4
+        _collect(partial, 8, out[cell])
 
 
-@_compiled(f"void({_TABLE}, {_TABLE}, {_ROW}, {_ROW}, {_TABLE})", may_reorder=True)
+@_compiled(_TABLE, _TABLE, _ROW, _ROW, _TABLE)
 def sum_differences(fine: Any, coarse: Any, origins: Any, inverses: Any, out: Any) -> None:
-    """The sums of the four differences of powers, and then of their ten products."""
+    """The sums of dn = xⁿ − yⁿ for n = 1…4, and then of their ten products."""
+    partial = np.zeros(14 * _PARTS)
+    members = fine.shape[1]
     for cell in range(len(fine)):
-        origin, inverse = origins[cell], inverses[cell]
-        sa = sb = sc = sd = aa = ab = ac = ad = bb = bc = bd = cc = cd = dd = 0.0
-        for member in range(fine.shape[1]):
-            x = _framed(fine[cell, member], origin, inverse)
-            y = _framed(coarse[cell, member], origin, inverse)
-            a = x - y
-            b = a * (x + y)
-            c, d = b * x + a * y * y, b * (x * x + y * y)
-            sa, sb, sc, sd = sa + a, sb + b, sc + c, sd + d
-            aa, ab, ac, ad, bb = aa + a * a, ab + a * b, ac + a * c, ad + a * d, bb + b * b
-            bc, bd, cc, cd, dd = bc + b * c, bd + b * d, cc + c * c, cd + c * d, dd + d * d
-        for index, total in enumerate((sa, sb, sc, sd, aa, ab, ac, ad, bb, bc, bd, cc, cd, dd)):
-            out[cell, index] = total
+        origin = origins[cell]
+        inverse = inverses[cell]
+        for first in range(0, members, _PARTS):
+            for part in range(min(_PARTS, members - first)):
+                member = np.uint64(first + part)
+                x = (fine[cell, member] - origin) * inverse
+                y = (coarse[cell, member] - origin) * inverse
+                # Factored, so that sides which nearly agree lose no digits.
+                d1 = x - y
+                d2 = d1 * (x + y)
+                d3 = d2 * x + d1 * y * y
+                d4 = d2 * (x * x + y * y)
+                partial[0 * _PARTS + part] += d1
+                partial[1 * _PARTS + part] += d2
+                partial[2 * _PARTS + part] += d3
+                partial[3 * _PARTS + part] += d4
+                partial[4 * _PARTS + part] += d1 * d1
+                partial[5 * _PARTS + part] += d1 * d2
+                partial[6 * _PARTS + part] += d1 * d3
+                partial[7 * _PARTS + part] += d1 * d4
+                partial[8 * _PARTS + part] += d2 * d2
+                partial[9 * _PARTS + part] += d2 * d3
+                partial[10 * _PARTS + part] += d2 * d4
+                partial[11 * _PARTS + part] += d3 * d3
+                partial[12 * _PARTS + part] += d3 * d4
+                partial[13 * _PARTS + part] += d4 * d4
+        _collect(partial, 14, out[cell])
 
 
-@_compiled("i8(f8, i8, i8)")
+@numba.njit(inline="always")
 def _bin_of(z: float, shift: int, half: int) -> int:
     """The bits of a float rise with its logarithm, so they give the bin. NaN goes to an end."""
     bits = np.float64(1 + abs(z)).view(np.int64)
@@ -80,19 +112,20 @@ def _bin_of(z: float, shift: int, half: int) -> int:
     return half + step if z >= 0 else half - 1 - step
 
 
-@_compiled(f"void({_TABLE}, {_TABLE}, {_ROW}, {_ROW}, i8, {_COUNTS}, {_COUNTS})")
+@_compiled(_TABLE, _TABLE, _ROW, _ROW, numba.int64, _COUNTS, _COUNTS)
 def count_in_bins(
     fine: Any, coarse: Any, origins: Any, inverses: Any, shift: int, net: Any, apart: Any
 ) -> None:
     """`coarse` is read only if `apart` has bins."""
     half = net.shape[1] // 2
     for cell in range(len(fine)):
-        origin, inverse = origins[cell], inverses[cell]
+        origin = origins[cell]
+        inverse = inverses[cell]
         for member in range(fine.shape[1]):
-            own = _bin_of(_framed(fine[cell, member], origin, inverse), shift, half)
+            own = _bin_of((fine[cell, member] - origin) * inverse, shift, half)
             net[cell, own] += 1
             if apart.shape[1]:
-                other = _bin_of(_framed(coarse[cell, member], origin, inverse), shift, half)
+                other = _bin_of((coarse[cell, member] - origin) * inverse, shift, half)
                 net[cell, other] -= 1
                 apart[cell, min(own, other)] += 1
                 apart[cell, max(own, other)] -= 1

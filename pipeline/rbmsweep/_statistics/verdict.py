@@ -156,6 +156,7 @@ def _window(summary: xr.Dataset, states: Sequence[str]) -> dict[Hashable, Any]:
 def _with_steps(summary: xr.Dataset) -> xr.Dataset:
     """What the verdict reads, with the dimension dt even if it is not swept."""
     names = ["status", "seeds_paired", "cpu_seconds", "variance_inflation"]
+    summary = summary.reset_coords("status")
     points = summary[[*names, "moment_bias", "moment_bias_low", "moment_bias_high"]].load()
     reference = summary["reference_moments"].drop_vars("dt", errors="ignore")
     if "dt" not in points.dims:

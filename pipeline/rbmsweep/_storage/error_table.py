@@ -35,6 +35,7 @@ def write_error_table(summaries: Mapping[str, xr.Dataset], path: str | os.PathLi
 
 
 def _table_of(summary: xr.Dataset) -> pd.DataFrame:
+    summary = summary.reset_coords(drop=True)
     dimensions = [*summary["seeds_done"].dims, "state"]
     columns: dict[Hashable, xr.DataArray] = {}
     for name, array in summary.data_vars.items():

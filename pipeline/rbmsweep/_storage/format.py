@@ -8,6 +8,9 @@ from rbmsweep._errors import InputError
 FORMAT_KEY = "rbmsweep_format"
 FORMAT_VERSION = 2
 
+# xarray raises when it reduces text along with numbers, but leaves coordinates alone.
+STATUS_VARIABLES = ("status", "reference_status")
+
 
 def check_format(attributes: Mapping[str, Any], where: str) -> None:
     if attributes[FORMAT_KEY] > FORMAT_VERSION:

@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from rbmsweep._storage.directory import Directory
+from rbmsweep._storage.format import STATUS_VARIABLES
 from rbmsweep._storage.snapshot import Snapshot
 from rbmsweep._storage.summary_format import SUMMARY
 
@@ -14,7 +15,9 @@ _LABEL_BYTES = 2**16
 
 def open_group(snapshot: Snapshot, group: str | None = None, chunks: Any = None) -> xr.Dataset:
     options: Any = {"engine": "zarr", "group": group, "chunks": chunks, "consolidated": True}
-    return with_plain_text(xr.open_dataset(snapshot, **options))  # type: ignore[arg-type]
+    dataset = with_plain_text(xr.open_dataset(snapshot, **options))  # type: ignore[arg-type]
+    # Not every stored group declares them as coordinates.
+    return dataset.set_coords([name for name in STATUS_VARIABLES if name in dataset])
 
 
 def open_summary_group(directory: Directory, label: str) -> xr.Dataset:

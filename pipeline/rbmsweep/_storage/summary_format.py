@@ -5,6 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 SUMMARY = "summary.zarr"
+# Raise it when the same runs give another summary, so that a stored one is made again from them.
+SUMMARY_REVISION = 2
 
 COORDINATES = {
     "algorithm": "algorithm",

@@ -14,9 +14,10 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from rbmsweep._config.study import Measures, Study
+from rbmsweep._equations.events import has_threshold, is_event
 from rbmsweep._planning.runs import Run
 from rbmsweep._statistics import Floats
-from rbmsweep._statistics.distributions import Histograms, Scale
+from rbmsweep._statistics.distributions import Extremes, Histograms, Scale
 from rbmsweep._statistics.moments import PowerSums
 from rbmsweep._statistics.wasserstein import QuantileFunction
 from rbmsweep._storage.format import FORMAT_KEY
@@ -62,25 +63,25 @@ def measure_reference(
         return None
     layout, views = samples.layout, measures.views
     sums = PowerSums(layout.times, layout.states)
-    least = np.full((layout.times, layout.states), np.inf)
-    greatest = -least
+    is_clipped = [has_threshold(x) and not is_event(x) for x in request.observables.values()]
+    of_the_model = [False] * (layout.states - len(is_clipped))
+    extremes = Extremes(layout.times, np.array(of_the_model + is_clipped))
     for block in _checked_blocks(context, samples):
         times = _slice(block.times)
         sums.add(times, block.samples)
-        least[times] = np.minimum(least[times], block.samples.min(axis=-1))
-        greatest[times] = np.maximum(greatest[times], block.samples.max(axis=-1))
+        extremes.add(times, block.samples)
 
     scales = []
     for times in map(_slice, views):
         mean, _, variance = sums.pooled_moments(times)[:3]
-        scales.append(Scale.around(least[times].min(0), greatest[times].max(0), mean, variance))
+        scales.append(Scale.around(extremes, times, mean, variance))
     distributions = Distributions(samples, measures, scales)
     for block in samples.blocks():
         distributions.add(block)
 
     own = _moments(sums, measures) | _densities(distributions.histograms)
     record = {f"reference_{name}": value for name, value in own.items()}
-    record["is_wide"] = samples.layout.dtype == "float64"
+    record["is_wide"] = layout.dtype == "float64" or not all(x.fits_float32() for x in scales)
     edges = [scale.edges(measures.bins) for scale in scales]
     record |= _by_view("bin_edges", edges)
     record |= _by_view("bin_centers", [(each[:, 1:] + each[:, :-1]) / 2 for each in edges])

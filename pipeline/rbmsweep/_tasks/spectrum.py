@@ -6,6 +6,7 @@ import numpy as np
 
 from rbmsweep._planning.runs import Run
 from rbmsweep._statistics.decorrelation import decorrelation_time
+from rbmsweep._statistics.moments import unit_of
 from rbmsweep._tasks.context import WorkerContext
 from rbmsweep._tasks.reduce import Records, open_run, pack
 
@@ -35,7 +36,10 @@ def reduce_spectrum(context: WorkerContext, run: Run, window: range, *_: Any) ->
             series = band[:, index * mode_size].T.astype(np.result_type(band, np.complex64))
             if model.complex_modes:
                 series.imag = band[:, index * mode_size + 1].T
-            energy[mode] = np.mean(series.real**2 + series.imag**2, dtype=np.float64)
+            # In these units, squares stay within the range of a float32.
+            unit = float(unit_of(abs(series).max()))
+            series /= unit
+            energy[mode] = unit * unit * np.mean(series.real**2 + series.imag**2, dtype=np.float64)
             memory[mode] = decorrelation_time(series, run.spec.timing.dt)
 
     leading, remaining = [], []
