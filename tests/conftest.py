@@ -5,7 +5,7 @@ import pytest
 from hypothesis import settings
 
 import rbmsweep
-from rbmsweep._cluster.connections import local_cluster
+from rbmsweep._runtime.clusters.connections import local_cluster
 from support.sweeps import LONGER, write
 
 # Processes that the tests start share these kernels, and the user's own cache stays untouched.

@@ -13,7 +13,7 @@ import rbmsweep
 from rbmsweep._config.cluster import job_queue_of
 from rbmsweep._config.resolve import resolve
 from rbmsweep._config.tables import ModelTable, ReportTable, SweepTable
-from rbmsweep._storage.summary_format import VARIABLES
+from rbmsweep._sweep.stores.summary_format import VARIABLES
 from support.sweeps import ROOT, TINY, runs_in, write
 
 PAGES = {path.name: path for path in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")))}

@@ -13,7 +13,7 @@ from typer.testing import CliRunner
 import rbmsweep
 from rbmsweep import InputError
 from rbmsweep._cli.commands import app
-from rbmsweep._storage.error_table import write_error_table
+from rbmsweep._sweep.stores.error_table import write_error_table
 from support.sweeps import ROOT, tiny
 
 ENGINES = "scipy", "h5netcdf", "netcdf4"

@@ -12,8 +12,8 @@ import xarray as xr
 
 import rbmsweep
 from rbmsweep import Config, DivergenceError, InputError
-from rbmsweep._pipeline.forecast_progress import Prospect
-from rbmsweep._storage.forecast_format import VARIABLES
+from rbmsweep._forecast.progress import Prospect
+from rbmsweep._forecast.stores.forecast_format import VARIABLES
 from support.forecasts import Cliff, assert_same_numbers, blocks_in, linear, stored_forecast
 from support.sweeps import ROOT, runs_in, tiny
 

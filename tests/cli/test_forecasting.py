@@ -13,9 +13,9 @@ import s3fs
 
 import rbmsweep
 from rbmsweep._cli.console import Terminal
-from rbmsweep._cluster.workers import Workers
-from rbmsweep._pipeline.forecast import run_forecast
-from rbmsweep._planning.output import Output
+from rbmsweep._forecast.pipeline import run_forecast
+from rbmsweep._runtime.output import Output
+from rbmsweep._runtime.workers import Workers
 from support.forecasts import SMALL, assert_same_numbers, blocks_in, linear, stored_forecast
 from support.sweeps import ROOT, call, command, free_port, listening, running, wait_until, write
 

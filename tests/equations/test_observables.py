@@ -12,7 +12,7 @@ from rbmsweep import InputError
 from rbmsweep._config.resolve import resolve
 from rbmsweep._equations.expressions import FUNCTIONS
 from rbmsweep._equations.observables import Observer, totals_of
-from rbmsweep._planning.runs import variants_of
+from rbmsweep._sweep.plan.runs import variants_of
 from support.sweeps import tiny
 
 

@@ -4,14 +4,14 @@ import numpy as np
 import xarray as xr
 
 from rbmsweep import Config, Model
-from rbmsweep._config.forecast import resolve_forecast
+from rbmsweep._forecast.config import resolve_forecast
+from rbmsweep._forecast.levels.variants import cases_of
+from rbmsweep._forecast.sampling.ledger import Outlook
+from rbmsweep._forecast.sampling.sampling import Sampling
+from rbmsweep._forecast.tasks.sample_level import run_jobs
 from rbmsweep._kernels.scheme import discretise
-from rbmsweep._pipeline.forecast_ledger import Outlook
-from rbmsweep._pipeline.forecast_sampling import Sampling
-from rbmsweep._planning.cases import cases_of
-from rbmsweep._planning.output import Output
-from rbmsweep._tasks.context import WorkerContext
-from rbmsweep._tasks.sample_level import run_jobs
+from rbmsweep._runtime.context import WorkerContext
+from rbmsweep._runtime.output import Output
 
 SMALL = """
 [models.conceptual]

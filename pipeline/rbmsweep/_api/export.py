@@ -11,8 +11,8 @@ import xarray as xr
 
 from rbmsweep._api.results import Results, tree_of
 from rbmsweep._errors import InputError
-from rbmsweep._storage.error_table import write_error_table
 from rbmsweep._storage.netcdf import write_netcdf
+from rbmsweep._sweep.stores.error_table import write_error_table
 
 _NETCDF_SUFFIXES = ".nc", ".nc4", ".netcdf"
 

@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING
 
 import xarray as xr
 
-from rbmsweep._cluster.workers import Workers
 from rbmsweep._config.config import Config, as_config
 from rbmsweep._errors import with_short_tracebacks
-from rbmsweep._pipeline.forecast import run_forecast
-from rbmsweep._pipeline.forecast_progress import ForecastProgress
-from rbmsweep._planning.output import Output
-from rbmsweep._progress import duration_text
+from rbmsweep._forecast.pipeline import run_forecast
+from rbmsweep._forecast.progress import ForecastProgress
+from rbmsweep._runtime.output import Output
+from rbmsweep._runtime.progress import duration_text
+from rbmsweep._runtime.workers import Workers
 
 if TYPE_CHECKING:
     from distributed import Client

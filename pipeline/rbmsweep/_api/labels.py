@@ -9,7 +9,7 @@ from rbmsweep._config.study import Study
 from rbmsweep._config.values import find_label
 from rbmsweep._ensembles.algorithms import UNBATCHED
 from rbmsweep._errors import InputError, suggest
-from rbmsweep._planning.runs import Run, Variant
+from rbmsweep._sweep.plan.runs import Run, Variant
 
 
 def check_names(labels: Mapping[str, Any], allowed: Mapping[str, Any]) -> None:

@@ -11,18 +11,18 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from rbmsweep._api.labels import check_names, find_run, one_label
-from rbmsweep._config.manifest import from_manifest
 from rbmsweep._config.resolve import known_states
 from rbmsweep._config.study import Study
 from rbmsweep._config.values import find_label, to_list, to_positive
 from rbmsweep._equations.observables import Observer
 from rbmsweep._errors import InputError, suggest, with_short_tracebacks
-from rbmsweep._planning.output import Output
-from rbmsweep._statistics.verdict import rank_settings
+from rbmsweep._runtime.output import Output
 from rbmsweep._storage.reading import open_group, open_samples
-from rbmsweep._storage.run_store import is_whole
 from rbmsweep._storage.snapshot import Snapshot
-from rbmsweep._storage.summary_format import SUMMARY
+from rbmsweep._sweep.stores.manifest import from_manifest
+from rbmsweep._sweep.stores.run_store import is_whole
+from rbmsweep._sweep.stores.summary_format import SUMMARY
+from rbmsweep._sweep.summary.verdict import rank_settings
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -123,8 +123,8 @@ class Results(Mapping[str, xr.Dataset]):
         Labels such as `N1=100`, `state="v1"` or `p=[2, 10]` choose what is shown.
         `error="bias"` shows the paired bias in place of E2.
         """
-        from rbmsweep._plots.panels import prepare
         from rbmsweep._plots.style import add_colour_bar
+        from rbmsweep._sweep.figures.panels import prepare
 
         study = self._study(model)
         summary = self._for_the_verdict(study) if name == "verdict" else self[study.label]
@@ -144,7 +144,7 @@ class Results(Mapping[str, xr.Dataset]):
         if "moment_bias" in summary:
             return summary
         if study.label not in self._upgraded:
-            from rbmsweep._pipeline.upgrade import verdict_variables
+            from rbmsweep._sweep.upgrade import verdict_variables
 
             self._upgraded[study.label] = verdict_variables(self._output, self._sweep, study)
         return summary.assign(self._upgraded[study.label].reset_coords(drop=True).data_vars)

@@ -5,14 +5,14 @@ import warnings
 from typing import TYPE_CHECKING
 
 from rbmsweep._api.results import Results
-from rbmsweep._cluster.workers import Workers
 from rbmsweep._config.config import Config, as_config
 from rbmsweep._errors import with_short_tracebacks
-from rbmsweep._pipeline.outcome import progress_remarks
-from rbmsweep._pipeline.sweep import run_sweep
-from rbmsweep._planning.output import Output
-from rbmsweep._plots.tables import instability_warning
-from rbmsweep._progress import Progress
+from rbmsweep._runtime.output import Output
+from rbmsweep._runtime.progress import Progress
+from rbmsweep._runtime.workers import Workers
+from rbmsweep._sweep.figures.tables import instability_warning
+from rbmsweep._sweep.outcome import progress_remarks
+from rbmsweep._sweep.pipeline import run_sweep
 
 if TYPE_CHECKING:
     from distributed import Client

@@ -16,11 +16,11 @@ from rbmsweep._errors import InputError, with_short_tracebacks
 from rbmsweep._kernels.scheme import discretise
 from rbmsweep._memory import free_memory
 from rbmsweep._models import BUILT_IN, Model
-from rbmsweep._planning.cost import layout_of, saved_values, task_bytes
-from rbmsweep._planning.plan import size_text
-from rbmsweep._planning.runs import Variant
-from rbmsweep._storage.run_format import DIMENSIONS, LONG_NAMES
-from rbmsweep._tasks.simulate import simulate_in_memory
+from rbmsweep._sweep.plan.cost import layout_of, saved_values, task_bytes
+from rbmsweep._sweep.plan.plan import size_text
+from rbmsweep._sweep.plan.runs import Variant
+from rbmsweep._sweep.stores.run_format import DIMENSIONS, LONG_NAMES
+from rbmsweep._sweep.tasks.simulate import simulate_in_memory
 
 # Asking for the free memory takes longer than so small a run.
 _SMALL_BYTES = 2**27

@@ -1,20 +1,20 @@
 """What each command does and prints."""
 
 from rbmsweep._cli.console import INTERRUPTED, Terminal
-from rbmsweep._cluster.workers import Workers
 from rbmsweep._config.config import Config
 from rbmsweep._config.resolve import resolve
 from rbmsweep._config.values import to_positive
 from rbmsweep._errors import InputError
-from rbmsweep._pipeline.outcome import Outcome, progress_remarks, redo_remarks
-from rbmsweep._pipeline.publishing import REPORT
-from rbmsweep._pipeline.steps import plan_sweep
-from rbmsweep._pipeline.sweep import plot_sweep, run_sweep
-from rbmsweep._planning.inventory import Inventory
-from rbmsweep._planning.output import Output
-from rbmsweep._planning.plan import PROCESS_BYTES, check_room, size_text, timed_stepping
-from rbmsweep._progress import duration_text
-from rbmsweep._storage.summary_format import SUMMARY
+from rbmsweep._runtime.output import Output
+from rbmsweep._runtime.progress import duration_text
+from rbmsweep._runtime.workers import Workers
+from rbmsweep._sweep.outcome import Outcome, progress_remarks, redo_remarks
+from rbmsweep._sweep.pipeline import plot_sweep, run_sweep
+from rbmsweep._sweep.plan.inventory import Inventory
+from rbmsweep._sweep.plan.plan import PROCESS_BYTES, check_room, size_text, timed_stepping
+from rbmsweep._sweep.publishing import REPORT
+from rbmsweep._sweep.steps import plan_sweep
+from rbmsweep._sweep.stores.summary_format import SUMMARY
 
 _TERMINAL_ROWS = 30
 _START_SECONDS = 2.5  # of each process

@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING
 import rich.progress
 from rich.console import Console
 
-from rbmsweep._pipeline.forecast_progress import DAY, ForecastProgress
-from rbmsweep._progress import duration_text
+from rbmsweep._forecast.progress import DAY, ForecastProgress
+from rbmsweep._runtime.progress import duration_text
 
 if TYPE_CHECKING:
-    from rbmsweep._plots.tables import Table
-    from rbmsweep._plots.verdicts import Verdict
+    from rbmsweep._sweep.figures.tables import Table
+    from rbmsweep._sweep.figures.verdicts import Verdict
 
 INTERRUPTED = 130  # the exit status after Ctrl-C
 _LINE_SECONDS = 5
@@ -45,7 +45,7 @@ class Terminal(ForecastProgress):
 
     def show_verdicts(self, verdicts: Sequence["Verdict"], shows_all: bool) -> None:
         """Of many, only the answers."""
-        from rbmsweep._plots.verdicts import COLUMNS
+        from rbmsweep._sweep.figures.verdicts import COLUMNS
 
         is_brief = len(verdicts) > _DETAILED_VERDICTS and not shows_all
         for index, verdict in enumerate(verdicts):

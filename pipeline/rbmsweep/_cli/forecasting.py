@@ -3,14 +3,14 @@
 from dataclasses import replace
 
 from rbmsweep._cli.console import INTERRUPTED, Terminal
-from rbmsweep._cluster.workers import Workers
 from rbmsweep._config.config import Config
-from rbmsweep._config.forecast import checked_accuracy
 from rbmsweep._errors import DivergenceError
-from rbmsweep._pipeline.forecast import run_forecast
-from rbmsweep._planning.output import Output
-from rbmsweep._plots.forecast_tables import tables_of
-from rbmsweep._storage.forecast_format import FORECAST, FORECAST_FIGURES, FORECAST_REPORT
+from rbmsweep._forecast.config import checked_accuracy
+from rbmsweep._forecast.figures.tables import tables_of
+from rbmsweep._forecast.pipeline import run_forecast
+from rbmsweep._forecast.stores.forecast_format import FORECAST, FORECAST_FIGURES, FORECAST_REPORT
+from rbmsweep._runtime.output import Output
+from rbmsweep._runtime.workers import Workers
 
 _TERMINAL_ROWS = 20
 

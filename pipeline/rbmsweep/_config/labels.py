@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 from rbmsweep._config.study import Study
 from rbmsweep._errors import InputError
-from rbmsweep._storage.summary_format import COORDINATES, VARIABLES
+from rbmsweep._sweep.stores.summary_format import COORDINATES, VARIABLES
 
 _KEYWORDS_OF_SEL = "indexers", "method", "tolerance", "drop"
 _NOT_ON_WINDOWS = re.compile(r'(?i)[<>:"|?*]|[. ]$|^(con|prn|aux|nul|com\d|lpt\d) *(\.|$)')

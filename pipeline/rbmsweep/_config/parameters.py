@@ -16,7 +16,7 @@ from rbmsweep._errors import InputError, explain, match_name, shown, suggest
 from rbmsweep._models import BUILT_IN, Model
 from rbmsweep._models.loading import load_model_class, user_code
 from rbmsweep._models.parameters import prepared, takes_sequence
-from rbmsweep._storage.summary_format import RESERVED_NAMES
+from rbmsweep._sweep.stores.summary_format import RESERVED_NAMES
 
 
 def find_model(label: str, table: ModelTable, folder: Path, where: str) -> type[Model] | Model:

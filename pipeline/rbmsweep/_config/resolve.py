@@ -24,7 +24,7 @@ from rbmsweep._equations.system import System
 from rbmsweep._errors import InputError, match_name, suggest
 from rbmsweep._models import BUILT_IN
 from rbmsweep._models.checks import check_model
-from rbmsweep._statistics.distributions import joint_pairs
+from rbmsweep._sweep.statistics.distributions import joint_pairs
 
 # For each label, the models in the order of its study's variants.
 Models = dict[str, list[System]]

@@ -8,9 +8,9 @@ from typing import Any
 import jinja2
 
 from rbmsweep._config.study import DEFAULT_ACCURACY, Study, Sweep
-from rbmsweep._plots.catalogue import FigurePlan
-from rbmsweep._plots.tables import Table
-from rbmsweep._plots.verdicts import COLUMNS, Verdict
+from rbmsweep._sweep.figures.catalogue import FigurePlan
+from rbmsweep._sweep.figures.tables import Table
+from rbmsweep._sweep.figures.verdicts import COLUMNS, Verdict
 
 
 def render_report(
@@ -23,7 +23,7 @@ def render_report(
     summary_attributes: Mapping[str, Any],
 ) -> bytes:
     images = [base64.b64encode(files[f"figures/{plan.name}.png"]).decode() for plan in figures]
-    page = template("report.html.jinja").render(
+    page = template("_sweep/figures/report.html.jinja").render(
         sweep=sweep,
         verdicts=verdicts,
         verdict_columns=COLUMNS,
@@ -39,7 +39,8 @@ def render_report(
 
 
 def template(name: str) -> jinja2.Template:
-    loader = jinja2.PackageLoader("rbmsweep._plots", "")
+    """`name` is a path in the package."""
+    loader = jinja2.PackageLoader("rbmsweep", "")
     return jinja2.Environment(
         loader=loader, autoescape=True, undefined=jinja2.StrictUndefined
     ).get_template(name)

@@ -8,7 +8,7 @@ import xarray as xr
 from rbmsweep._storage.directory import Directory
 from rbmsweep._storage.format import STATUS_VARIABLES
 from rbmsweep._storage.snapshot import Snapshot
-from rbmsweep._storage.summary_format import SUMMARY
+from rbmsweep._sweep.stores.summary_format import SUMMARY
 
 _LABEL_BYTES = 2**16
 

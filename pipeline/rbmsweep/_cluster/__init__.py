@@ -1,1 +1,0 @@
-"""Where does the work run? This knows Dask, and nothing of models."""

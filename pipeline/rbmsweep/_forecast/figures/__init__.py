@@ -1,0 +1,1 @@
+"""What does a forecast look like? Figures, tables and the report."""

@@ -1,0 +1,135 @@
+"""A forecast's fan chart and densities, from its dataset alone."""
+
+import io
+import json
+import warnings
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+import matplotlib
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from rbmsweep._forecast.figures.tables import judged_first, variants_of
+from rbmsweep._forecast.statistics.multilevel import Z95
+from rbmsweep._plots.style import BLUE, GREEN, GREY, ORANGE, PURPLE, RC, VERMILION, plain, say
+
+_MOST_STATES, _COLUMNS, _MOST_VARIANTS = 9, 3, 4
+_BANDS = (0.01, 0.99, 0.15), (0.05, 0.95, 0.22), (0.25, 0.75, 0.35)  # quantiles, and opacity
+_SNAPSHOTS = (BLUE, "-"), (VERMILION, "--"), (GREEN, "-."), (PURPLE, ":"), (ORANGE, "-")
+
+Panel = tuple[str, xr.Dataset]  # a title, and one state of one variant
+
+
+class Drawn(NamedTuple):
+    name: str
+    caption: str
+    files: dict[str, bytes]  # by suffix
+
+
+def draw_forecast(label: str, forecast: xr.Dataset) -> Iterator[Drawn]:
+    states, events = judged_first(forecast), json.loads(forecast.attrs["events"])
+    means = forecast.moments.sel(statistic="mean")
+    states = [state for state in states if means.sel(state=state).notnull().any()]
+    fan = (
+        "The spread of the full model's ensemble in time. An event shows its probability, with "
+        "the 95% interval of that estimate. The accuracy is judged between the dotted lines."
+    )
+    densities = "Probability densities, with 95% intervals that err on the wide side."
+    for name, caption, draw, shown in (
+        ("fan", fan, _fan, states),
+        ("pdfs", densities, _densities, [state for state in states if state not in events]),
+    ):
+        panels, columns = _panels(forecast, shown)
+        if panels:
+            if len(panels) < len(shown) * forecast.status.size:
+                caption += " The dataset has more states or variants than are shown."
+            yield Drawn(f"{name}_{label}", caption, _saved(panels, columns, draw))
+
+
+def _panels(forecast: xr.Dataset, states: list[str]) -> tuple[list[Panel], int]:
+    """Variants side by side, if there are any."""
+    variants = list(variants_of(forecast, _MOST_VARIANTS))
+    panels = [
+        (", ".join(f"{name} = {x}" for name, x in labels.items()), one.sel(state=state))
+        for state in states[: 4 if variants[1:] else _MOST_STATES]
+        for labels, one in variants
+    ]
+    return panels, len(variants) if variants[1:] else min(
+        len(panels), _COLUMNS - (len(panels) == 4)
+    )
+
+
+def _saved(
+    panels: list[Panel], columns: int, draw: Callable[[Axes, Any], None]
+) -> dict[str, bytes]:
+    rows, files = -(-len(panels) // columns), {}
+    with matplotlib.rc_context(RC), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing|.*font.* support|constrained_layout")
+        figure = Figure((max(4.2 * columns, 7), 3 * rows + 0.7), layout="constrained")
+        legend: dict[str, Any] = {}
+        for index, (title, data) in enumerate(panels, 1):
+            ax = figure.add_subplot(rows, columns, index, title=plain(title))
+            if np.isnan(data.moments.sel(statistic="mean")).all():
+                say(ax, f"{plain(data.state.item())} has no values")
+                continue
+            draw(ax, data)
+            handles, texts = ax.get_legend_handles_labels()
+            legend = dict(zip(texts, handles, strict=True)) | legend
+        if legend:
+            figure.legend(legend.values(), legend, loc="outside upper center", ncols=6)
+        for suffix in "png", "pdf":
+            figure.savefig(file := io.BytesIO(), format=suffix)
+            files[suffix] = file.getvalue()
+            figure.set_layout_engine(None)
+    return files
+
+
+def _fan(ax: Axes, data: xr.Dataset) -> None:
+    times, state = data.time.values, data.state.item()
+    mean = data.moments.sel(statistic="mean").values
+    if state in json.loads(data.attrs["events"]):
+        reach = Z95 * data.moments_stderr.sel(statistic="mean").values
+        low, high = (mean - reach).clip(0, 1), (mean + reach).clip(0, 1)
+        ax.fill_between(times, low, high, color=VERMILION, alpha=0.25, linewidth=0)
+        ax.plot(times, mean, color=VERMILION)
+        ax.set_ylabel(f"probability of {plain(state)}")
+        ax.set_ylim(bottom=0)
+    else:
+        for below, above, alpha in _BANDS:
+            band, text = data.quantiles.sel(quantile=[below, above]), f"{below:.0%} to {above:.0%}"
+            ax.fill_between(times, *band.values, color=BLUE, alpha=alpha, linewidth=0, label=text)
+        ax.plot(times, data.quantiles.sel(quantile=0.5), color=BLUE, label="median")
+        ax.plot(times, mean, color="black", linestyle="--", linewidth=1.2, label="mean")
+        ax.set_ylabel(plain(state))
+    for end in data.attrs["window"]:
+        ax.axvline(end, color=GREY, linestyle=":", linewidth=1)
+    ax.set_xlabel("time")
+
+
+def _densities(ax: Axes, data: xr.Dataset) -> None:
+    count, (start, end) = data.sizes["snapshot"], data.attrs["window"]
+    chosen = np.unique(np.linspace(0, count - 1, len(_SNAPSHOTS)).round().astype(int))
+    for index, (colour, line) in zip(chosen, _SNAPSHOTS, strict=False):
+        one = data.isel(snapshot=index)
+        # A state without spread has no density, and its one bin would dwarf the others.
+        if one.moments.sel(statistic="variance", time=one.snapshot) > 0:
+            _density(
+                ax, one, "", color=colour, linestyle=line, label=f"t = {one.snapshot.item():g}"
+            )
+    if start < end and (data.moments.sel(statistic="variance", time=slice(start, end)) > 0).any():
+        _density(ax, data, "window_", color=GREY, linewidth=1, label=f"t = {start:g} to {end:g}")
+    ax.set(xlabel=plain(data.state.item()), ylabel="density")
+    if ax.lines:
+        ax.set_ylim(bottom=0)
+    else:
+        say(ax, "no spread")
+
+
+def _density(ax: Axes, data: xr.Dataset, prefix: str, **style: Any) -> None:
+    x, pdf, stderr = (data[prefix + name].values for name in ("bin_centers", "pdf", "pdf_stderr"))
+    low, high = (pdf - Z95 * stderr).clip(min=0), pdf + Z95 * stderr
+    ax.fill_between(x, low, high, color=style["color"], alpha=0.2, linewidth=0)
+    ax.plot(x, pdf, **style)

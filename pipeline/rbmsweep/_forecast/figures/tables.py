@@ -1,0 +1,94 @@
+"""A forecast's results, levels and saving as text, for the terminal and the report."""
+
+import json
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from rbmsweep._forecast.statistics.multilevel import Z95
+from rbmsweep._sweep.figures.tables import Table
+
+_MOST_VARIANTS = 200
+
+
+def variants_of(forecast: xr.Dataset, most: int) -> Iterator[tuple[dict[str, Any], xr.Dataset]]:
+    """The first that did not fail, each with the values of its varied parameters."""
+    vary = json.loads(forecast.attrs["vary"])
+    for indices in np.argwhere(forecast.status.values != "failed")[:most]:
+        one = forecast.isel(dict(zip(vary, indices, strict=True)))
+        yield {name: one[name].item() for name in vary}, one
+
+
+def judged_first(forecast: xr.Dataset) -> list[str]:
+    """The judged states, with observables early, since a model may have many states."""
+    judged = json.loads(forecast.attrs["judged_states"])
+    observables = json.loads(forecast.attrs["observables"])
+    states = [str(state) for state in forecast.state.values]
+    return sorted(states, key=lambda x: (x not in judged, x != states[0] and x not in observables))
+
+
+def tables_of(label: str, forecast: xr.Dataset) -> list[Table]:
+    vary, end = json.loads(forecast.attrs["vary"]), forecast.attrs["window"][1]
+    results, levels, savings = [], [], []
+    for labels, one in variants_of(forecast, _MOST_VARIANTS):
+        varied = [str(value) for value in labels.values()]
+        results += [[*varied, *row] for row in _results(one.sel(time=end))]
+        levels += [[*varied, *row] for row in _levels(one)]
+        title = ", ".join([label, *(f"{name} = {value}" for name, value in labels.items())])
+        savings.append(f"{title}: {_saving(one)}")
+    more = int((forecast.status != "failed").sum()) - len(savings)
+    remarks = [*savings, *forecast.attrs["remarks"].splitlines()[:_MOST_VARIANTS]]
+    remarks += [f"{more:,} more variants are in the dataset."] * (more > 0)
+    result_columns = [*vary, "state", "mean", "variance", "5%", "median", "95%"]
+    level_columns = [*vary, "level", "modes", "dt", "members", "CPU s"]
+    return [
+        Table(f"{label} at t = {end:g}, with 95% intervals", result_columns, results, 0, []),
+        Table(f"{label}: the levels", level_columns, levels, 0, remarks),
+    ]
+
+
+def _results(at_end: xr.Dataset) -> Iterator[list[str]]:
+    chosen = at_end.sel(state=judged_first(at_end), statistic=["mean", "variance"])
+    moments, stderr = chosen.moments.values.T, chosen.moments_stderr.values.T
+    quantiles = chosen.quantiles.sel(quantile=[0.05, 0.5, 0.95]).values.T
+    for index, state in enumerate(chosen.state.values):
+        if not np.isnan(moments[index, 0]):
+            intervals = map(_with_error, moments[index], Z95 * stderr[index])
+            resolution = math.sqrt(moments[index, 1]) / 10
+            yield [str(state), *intervals, *(_rounded(x, resolution) for x in quantiles[index])]
+
+
+def _levels(one: xr.Dataset) -> Iterator[list[str]]:
+    columns = one.level_modes, one.level_dt, one.level_members, one.level_cpu_seconds
+    for level, (modes, dt, members, seconds) in enumerate(np.column_stack(columns)):
+        if members:
+            count = f"{members:,.0f}{' pairs' * (level > 0)}"
+            yield [str(level), f"{modes:.0f}", f"{dt:g}", count, f"{seconds:,.2f}"]
+
+
+def _saving(one: xr.Dataset) -> str:
+    accuracy, seconds = one.attrs["accuracy"], float(one.cpu_seconds)
+    extent = "was met" if one.status == "met" else "was met, but for the warnings,"
+    text = f"An accuracy of {accuracy:g} {extent} in {seconds:,.1f} s of CPU time."
+    if (one.level_members > 0).sum() > 1:
+        plain = float(one.mc_cpu_seconds)
+        saving = f"a saving of {plain / seconds:.1f}×" if plain > seconds else "no saving"
+        text += f" Plain mc would take about {plain:,.1f} s: {saving}."
+    return text
+
+
+def _with_error(value: float, error: float) -> str:
+    if math.isnan(error):
+        return f"{value:.6g} ± ?"
+    return f"{_rounded(value, error)} ± {error:.2g}" if error else _rounded(value, 0)
+
+
+def _rounded(value: float, error: float) -> str:
+    """To the second digit of the error."""
+    if not (0 < error < math.inf and 0 < abs(value) < math.inf):
+        return f"{value:.6g}"
+    digits = math.floor(math.log10(abs(value))) - math.floor(math.log10(error)) + 2
+    return f"{value:.{min(max(digits, 1), 17)}g}"

@@ -1,0 +1,1 @@
+"""Which levels may a forecast use, and what do they cost?"""

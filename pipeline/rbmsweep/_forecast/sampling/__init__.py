@@ -1,0 +1,1 @@
+"""Which jobs does a forecast ask for next, until it is accurate enough?"""

@@ -1,0 +1,1 @@
+"""What do the sums of the levels say?"""

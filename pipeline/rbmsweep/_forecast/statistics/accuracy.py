@@ -1,0 +1,88 @@
+"""How accurate a multilevel estimate is, and how many members an accuracy needs."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rbmsweep._forecast.statistics.multilevel import Z95, Estimate
+from rbmsweep._statistics import Floats
+
+# A variance takes members in proportion to the kurtosis, which for an event is 1/probability.
+# Without a bound, each larger ensemble would find a rarer event, and ask for a larger one.
+HEAVIEST_TAIL = 1000
+# Of the work. A level whose variance comes from rare pairs looks better than it is while small.
+_LEAST_SHARE = 0.03
+
+
+@dataclass(frozen=True)
+class Accuracy:
+    """A *target* is the mean or the variance of a judged cell, in the units of its accuracy."""
+
+    achieved: Floats  # (cell,): the larger half-width of the two, in every cell that has spread
+    is_rare: NDArray[np.bool_]  # (cell,): judged, but its variance is out of reach
+    cells: NDArray[np.intp]  # (target,)
+    variances: Floats  # (level, target)
+    unseen: Floats  # (target,)
+    plain_variance: float  # of the hardest target, for members of the full model alone
+
+    def half_widths(self, members: Floats) -> Floats:
+        """Of the targets' 95% intervals, with so many members at each level."""
+        return Z95 * np.sqrt((1 / members) @ self.variances + self.unseen * (members**-2.0).sum())
+
+    def worst(self, members: Floats) -> float:
+        return float(self.half_widths(members).max(initial=0))
+
+    def plain_members(self, accuracy: float) -> float:
+        return self.plain_variance * (Z95 / accuracy) ** 2
+
+    def members_for(self, accuracy: float, work: Floats, present: Floats) -> Floats:
+        """The sizes, no less than the present ones, that reach the accuracy for little work."""
+        if self.worst(present) <= accuracy:
+            return present
+        floor = np.sqrt(2 * len(work) * self.unseen.max()) * Z95 / accuracy
+        least, shares = np.maximum(present, floor), shares_of(self.variances, work)
+        low, high = 1e-12, 1e40
+        while high > 1.002 * low:
+            middle = (low * high) ** 0.5
+            is_enough = self.worst(np.maximum(least, middle * shares)) <= accuracy
+            low, high = (low, middle) if is_enough else (middle, high)
+        return np.maximum(least, high * shares)
+
+
+def shares_of(variances: Floats, work: Floats) -> Floats:
+    """Each level's members for a unit of work: ∝ √(variance / work), of its hardest target."""
+    effort = np.sqrt(variances.max(axis=1) * work) + 1e-150
+    effort = np.maximum(effort, _LEAST_SHARE * effort.sum())
+    return effort / effort.sum() / work
+
+
+@np.errstate(all="ignore")
+def judge(found: Estimate, is_judged: NDArray[np.bool_], is_event: NDArray[np.bool_]) -> Accuracy:
+    variance, stderr = found.values[2], found.stderr
+    is_known = np.isfinite(variance) & (found.has_spread | is_event)
+    achieved = Z95 * np.maximum(stderr[0] / np.sqrt(variance), stderr[2] / variance)
+    achieved[~is_known] = np.nan
+
+    is_rare = np.where(
+        is_event, variance < 1 / HEAVIEST_TAIL, found.lowest_kurtosis > HEAVIEST_TAIL
+    )
+    # A variance that is still lost in its noise should ask for more members, but not for all.
+    unit = np.maximum(variance, np.where(is_event, 1 / HEAVIEST_TAIL, stderr[2]))
+    of_mean = np.flatnonzero(is_judged & is_known & (unit > 0))
+    of_variance = of_mean[~is_rare[of_mean]]
+
+    def of_targets(array: Floats) -> Floats:
+        means, variances = array[..., 0, :] / unit, array[..., 2, :] / unit**2
+        return np.concatenate([means[..., of_mean], variances[..., of_variance]], axis=-1)
+
+    # The largest of many noisy kurtoses would flatter the levels, so each loses its error.
+    kurtosis = np.fmin(found.values[4] - stderr[4] * (len(found.members) > 1), HEAVIEST_TAIL)
+    return Accuracy(
+        achieved=achieved,
+        is_rare=is_judged & is_known & is_rare,
+        cells=np.concatenate([of_mean, of_variance]),
+        variances=of_targets(found.variances),
+        unseen=of_targets(found.unseen),
+        plain_variance=float((kurtosis[of_variance] - 1).max(initial=1)),
+    )

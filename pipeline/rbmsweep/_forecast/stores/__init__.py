@@ -1,0 +1,1 @@
+"""How are the sums and the forecast laid out on disk?"""

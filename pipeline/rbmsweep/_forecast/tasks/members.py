@@ -1,0 +1,62 @@
+"""Step members of one setting, and hand over their states and observables in bounded pieces."""
+
+import importlib
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rbmsweep._clock import cpu_time
+from rbmsweep._ensembles.ensemble import Ensemble
+from rbmsweep._ensembles.spec import RunSpec
+from rbmsweep._equations.observables import Observer
+from rbmsweep._forecast.levels.variants import Case
+from rbmsweep._kernels.design import LANES
+from rbmsweep._kernels.scheme import Scheme
+from rbmsweep._statistics import Floats
+
+# Large enough to hide the cost of setting up the kernel, and small enough to stay in the caches.
+_MOST_MEMBERS, _MEMBER_BYTES, _PIECE_VALUES = 2**14, 2**24, 2**20
+_COMPILING_SECONDS = 0.005
+
+
+class Stepper:
+    """For one task. `schemes` are by stride."""
+
+    def __init__(self, case: Case, schemes: Mapping[int, Scheme]) -> None:
+        self.case, self._schemes = case, schemes
+        self._observer, self._times = Observer(case.observables, case.model), case.timing.times()
+        started = cpu_time()
+        importlib.import_module("rbmsweep._forecast.statistics.summing")
+        self.compiling_seconds = cpu_time() - started
+        self.stepping_seconds = 0.0  # of the full model alone
+
+    def clock(self) -> float:
+        """CPU time, which stands still while a kernel is compiled or loaded."""
+        return cpu_time() - self.compiling_seconds
+
+    def groups(self, members: range, modes: int) -> Iterator[range]:
+        """As many members at a time as fit in memory, with so many batched modes."""
+        model = self.case.model
+        a_member = 200 + 40 * (len(self.case.states) + len(model.totals) + 2 * modes)
+        size = min(max(_MEMBER_BYTES // a_member // LANES, 1) * LANES, _MOST_MEMBERS)
+        return (members[start : start + size] for start in range(0, len(members), size))
+
+    def pieces(
+        self, spec: RunSpec, members: range, times: NDArray[np.intp] | None = None
+    ) -> Iterator[Floats]:
+        """(cell, member), through these saved times or all. It raises DivergenceError."""
+        case, started = self.case, cpu_time()
+        ensemble = Ensemble(self._schemes[spec.stride], case.model.name, spec, members)
+        if (loading := cpu_time() - started - ensemble.cpu_seconds) > _COMPILING_SECONDS:
+            self.compiling_seconds += loading
+        is_full, counted = (spec.p, spec.stride) == (case.model.batched_modes, 1), 0.0
+        steps = case.timing.saved_steps()
+        times = np.arange(len(steps)) if times is None else times
+        count = max(_PIECE_VALUES // (len(members) * len(case.states)), 1)
+        for start in range(0, len(times), count):
+            chosen = times[start : start + count]
+            samples = ensemble.advance(steps[chosen])
+            self.stepping_seconds += is_full * (ensemble.cpu_seconds - counted)
+            counted = ensemble.cpu_seconds
+            yield self._observer(self._times[chosen], samples).reshape(-1, len(members))

@@ -1,0 +1,124 @@
+"""The pilot: every candidate on the same few members, and how closely each follows the others."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rbmsweep._errors import DivergenceError
+from rbmsweep._forecast.levels.levels import Setting, full_model
+from rbmsweep._forecast.levels.pilot import candidates_of, pilot_work
+from rbmsweep._forecast.levels.variants import Case
+from rbmsweep._forecast.statistics.level_sums import Frame
+from rbmsweep._forecast.stores.sum_files import Arrays
+from rbmsweep._forecast.tasks.members import Stepper
+from rbmsweep._forecast.tasks.sample_level import LARGEST_Z
+from rbmsweep._statistics import Floats
+
+_WATCHED_CELLS, _MOST_CELLS = 128, 1024
+_UNSEEN_PAIRS = 0.25  # at most, that disagree on an event, beyond those that the pilot saw
+# Settings that are d standard deviations apart disagree on about 2d of a Gaussian's 1% tail.
+_DISAGREEING, _GAUGES = 2, 8
+_ROUNDING = 64 * np.finfo(float).eps
+
+
+@dataclass(frozen=True)
+class TryLevels:
+    """Its members are not used again, so that choosing by them biases nothing."""
+
+    case: Case
+    members: int
+    frame: Frame
+
+    @property
+    def file(self) -> str:
+        return self.case.pilot_file(self.members, candidates_of(self.case))
+
+    @property
+    def work(self) -> float:
+        return pilot_work(self.case, self.members, candidates_of(self.case))
+
+    @property
+    def strides(self) -> set[int]:
+        return {each.stride for each in candidates_of(self.case)}
+
+    @np.errstate(all="ignore")
+    def run(self, stepper: Stepper) -> Arrays:
+        candidates, judged = candidates_of(self.case), self._watched_cells()
+        cells = np.union1d(judged, self._gauges(judged))
+        origin, scale = self.frame.origin[cells, None], self.frame.scale[cells, None]
+        z = np.full((len(cells), len(candidates), self.members), np.nan)
+        has_failed = np.zeros(len(candidates), bool)
+        lost: list[Setting] = []
+        tried = []
+        for index, setting in enumerate(candidates):
+            if any(setting.modes <= x.modes and setting.stride >= x.stride for x in lost):
+                has_failed[index] = True
+                continue
+            tried.append(setting)
+            try:
+                z[:, index] = (self._samples(stepper, setting, cells) - origin) / scale
+            except DivergenceError:
+                if not index:
+                    raise
+                has_failed[index] = True
+            if _is_unrelated(z[:, index], z[:, 0]):
+                lost.append(setting)
+
+        mean, std = z[:, 0].mean(axis=-1), z[:, 0].std(axis=-1)
+        varies = std > _ROUNDING * abs(origin / scale)[:, 0]
+        z = (z[varies] - mean[varies, None, None]) / std[varies, None, None]
+        has_failed |= ~(abs(z) < LARGEST_Z).all(axis=(0, 2))
+        z[:, has_failed] = 0
+        is_target, is_event = np.isin(cells, judged)[varies], self.case.is_event()[cells][varies]
+        # A member moves the mean by z, and the variance by z², in the units of the accuracy.
+        effects = np.concatenate([z[is_target], z[is_target] ** 2])
+        effects -= effects.mean(axis=-1, keepdims=True)
+        variance = std[varies][is_target, None, None] ** 2
+        expected = _DISAGREEING * _distances(z[~is_event]) * variance
+        unseen = np.fmin(expected, _UNSEEN_PAIRS / self.members) * is_event[is_target, None, None]
+        return {
+            "covariances": np.einsum("tam,tbm->tab", effects, effects) / (self.members - 1),
+            "unseen": np.concatenate([unseen / variance**n for n in (1, 2)]),
+            "has_failed": has_failed,
+            "work": pilot_work(self.case, self.members, tried),
+        }
+
+    def _watched_cells(self) -> np.ndarray:
+        """The judged states, at times spread over the window."""
+        case = self.case
+        judged = np.flatnonzero(case.is_judged()).reshape(len(case.window), -1)
+        times = max(_WATCHED_CELLS // judged.shape[1], 2)
+        cells = judged[_spread(len(judged), times)].ravel()
+        return cells[_spread(len(cells), _MOST_CELLS)]
+
+    def _gauges(self, judged: np.ndarray) -> np.ndarray:
+        """Other states at the times of events. Few pairs differ in an event, but all in these."""
+        states, is_event = len(self.case.states), self.case.is_event()
+        times = np.unique(judged[is_event[judged]] // states)
+        return (times[:, None] * states + np.flatnonzero(~is_event[:states])[:_GAUGES]).ravel()
+
+    def _samples(self, stepper: Stepper, setting: Setting, cells: np.ndarray) -> Floats:
+        """(cell, member). It steps on to the end, since a level must not diverge later either."""
+        case, states = self.case, len(self.case.states)
+        times = np.union1d(cells // states, [case.timing.saves - 1])
+        rows = np.searchsorted(times, cells // states) * states + cells % states
+        spec = setting.spec(case, "pilot", noise=full_model(case))
+        groups = stepper.groups(range(self.members), case.model.batched_modes)
+        return np.hstack([np.vstack([*stepper.pieces(spec, x, times)])[rows] for x in groups])
+
+
+def _distances(z: Floats) -> Floats:
+    """(candidate, candidate): the rms difference in the cell where it is largest, or NaN."""
+    products = np.einsum("cam,cbm->cab", z, z) / z.shape[-1]
+    squares = np.einsum("caa->ca", products)
+    distances = np.sqrt((squares[:, :, None] + squares[:, None] - 2 * products).clip(min=0))
+    return np.fmax.reduce(distances, initial=np.nan)
+
+
+def _is_unrelated(own: Floats, full: Floats) -> bool:
+    """In most cells, as after long chaos. Coarser settings are then not worth trying."""
+    return bool(((own - full).var(axis=-1) > 1.5 * full.var(axis=-1)).mean() > 0.5)
+
+
+def _spread(count: int, most: int) -> np.ndarray:
+    return np.unique(np.linspace(0, count - 1, min(count, most)).round().astype(int))

@@ -1,1 +1,0 @@
-"""In what order is the work done? Start with `sweep.py`."""

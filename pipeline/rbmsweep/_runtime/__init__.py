@@ -1,0 +1,1 @@
+"""How does work get done, and survive? This knows Dask and the output, and no model."""

@@ -1,0 +1,1 @@
+"""All that only a sweep needs. `pipeline.py` tells it from top to bottom."""

@@ -1,0 +1,139 @@
+"""Which figures a sweep gets, and the panels in each. This imports no matplotlib."""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+from rbmsweep._config.study import Study, Sweep
+from rbmsweep._sweep.statistics.distributions import pair_labels
+
+_MOST_ROWS, _MOST_STATES, _MOST_SNAPSHOTS = 8, 5, 2
+_ERRORS = (
+    "Left: E2, the error of the second moment against the reference, which includes sampling "
+    "noise. Right: the bias against the paired mc runs, which is the method's own error."
+)
+
+_VERDICT = (
+    "Each setting's largest error against its cost at equal sampling error. Bars reach up to the "
+    "95% bound, which must lie under the dashed line. The steps join the frontier, and the "
+    "cheapest setting that meets the accuracy is in bold."
+)
+
+
+class Panel(NamedTuple):
+    plot: str
+    model: str
+    labels: dict[str, Any] = {}  # noqa: RUF012
+
+
+@dataclass(frozen=True)
+class FigurePlan:
+    name: str
+    caption: str
+    rows: list[list[Panel]]
+    panel_inches: tuple[float, float]
+    shares_legend: bool = False
+    shares_title: bool = False
+    shares_colour_bar: bool = False
+
+
+def figures_of(sweep: Sweep) -> list[FigurePlan]:
+    if not sweep.figures:
+        return []
+    figures = [page for figure in _of_all_models(sweep) for page in _pages(figure)]
+    for study in sweep.studies:
+        figures += _densities(study)
+    # Labels may differ only in characters that a file name drops, or in case.
+    taken: set[str] = set()
+    for index, figure in enumerate(figures):
+        name = re.sub(r"[^\w.-]+", "_", figure.name)
+        figures[index] = replace(figure, name=f"{name}-{index}" if name.lower() in taken else name)
+        taken.add(name.lower())
+    return figures
+
+
+def _of_all_models(sweep: Sweep) -> Iterator[FigurePlan]:
+    studies = sweep.studies
+
+    def both_errors(plot: str, chosen: Sequence[Study]) -> list[list[Panel]]:
+        """Of the first state that is judged."""
+        return [
+            [
+                Panel(plot, s.label, {"error": e, "state": sweep.judged_states(s)[0]})
+                for e in ("E2", "bias")
+            ]
+            for s in chosen
+        ]
+
+    def side_by_side(plot: str, chosen: Sequence[Study]) -> list[list[Panel]]:
+        panels, width = [Panel(plot, study.label) for study in chosen], 3 if len(chosen) == 3 else 2
+        return [panels[start : start + width] for start in range(0, len(panels), width)]
+
+    with_rivals = [s for s in studies if s.axes.algorithm[1:] or s.labels.get("dt", ())[1:]]
+    yield FigurePlan("verdict", _VERDICT, side_by_side("verdict", with_rivals), (5.6, 5))
+    for name in dict.fromkeys(("p", "tau", "dt", "N1", *(key for s in studies for key in s.vary))):
+        chosen = [s for s in studies if len((s.labels | s.vary).get(name, ())) > 1]
+        rows = both_errors(f"error_vs_{name}", chosen)
+        yield FigurePlan(f"error_vs_{name}", f"Error against {name}. {_ERRORS}", rows, (7.6, 4))
+
+    rows = side_by_side("error_vs_cost", studies)
+    caption = "Error against CPU time. Batching pays where its line lies left of that of mc."
+    yield FigurePlan("error_vs_cost", caption, rows, (5.8, 4.2))
+    rows = both_errors("error_in_time", studies)
+    yield FigurePlan("error_in_time", f"Error in time. {_ERRORS}", rows, (7.2, 3.8))
+    rows = [
+        [Panel("trajectories", s.label, {"state": x}) for x in sweep.judged_states(s)[:2]]
+        for s in studies
+    ]
+    caption = "One member under each algorithm, with the same start and resolved noise."
+    yield FigurePlan("trajectories", caption, rows, (6.8, 3))
+
+    with_modes = [study.label for study in studies if study.spectrum]
+    rows = [[Panel(plot, x) for plot in ("spectrum", "decorrelation_time")] for x in with_modes]
+    yield FigurePlan("spectrum", "Energy and decorrelation time of each mode.", rows, (5.5, 3.8))
+    rows = [[Panel("energy", label)] for label in with_modes]
+    yield FigurePlan("energy", "Energy of the leading and the remaining modes.", rows, (12, 3))
+
+
+def _pages(figure: FigurePlan) -> Iterator[FigurePlan]:
+    for page, start in enumerate(range(0, len(figure.rows), _MOST_ROWS)):
+        name = f"{figure.name}_{page + 1}" if page else figure.name
+        yield replace(figure, name=name, rows=figure.rows[start : start + _MOST_ROWS])
+
+
+def _densities(study: Study) -> Iterator[FigurePlan]:
+    label, axes, states = study.label, study.axes, study.models[-1].states
+    # Observables were asked for by name, so they come before the modes.
+    observed = list(study.observables)[: 2 * _MOST_STATES]
+    shown = [*states[: max(_MOST_STATES - len(observed), 1)], *observed]
+    times = study.timing.times()[list(study.measures.snapshots[:_MOST_SNAPSHOTS])]
+    views = [*({"snapshot": float(time)} for time in times), {}]
+    rows = [
+        [Panel("pdfs", label, view | {"state": state}) for state in shown[start:][:_MOST_STATES]]
+        for view in views
+        for start in range(0, len(shown), _MOST_STATES)
+    ]
+    caption = f"{label}: marginal PDFs at snapshots and, last, pooled over the window."
+    rows = [[row[0] for row in rows]] if len(shown) == 1 else rows
+    yield FigurePlan(
+        f"pdfs_{label}", caption, rows, (3.3, 3), shares_legend=True, shares_title=True
+    )
+
+    pairs = pair_labels(study.states)[:3]
+    if pairs and study.measures.joint_bins:
+        smallest = {"algorithm": (axes.algorithm[1:] or axes.algorithm)[0], "N1": axes.N1[0]}
+        rows = [
+            [Panel("joint_pdfs", label, view | source | {"pair": pair}) for pair in pairs]
+            for view in (views[0], views[-1])
+            for source in ({}, smallest)
+        ]
+        caption = f"{label}: joint PDFs at a snapshot (upper rows) and over the window."
+        yield FigurePlan(
+            f"joint_pdfs_{label}",
+            caption,
+            rows,
+            (3.8, 3),
+            shares_title=True,
+            shares_colour_bar=True,
+        )

@@ -1,0 +1,101 @@
+"""Marginal and joint PDFs: at a snapshot if one is chosen, and otherwise pooled over the window."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import LogNorm
+
+from rbmsweep._plots.style import (
+    Style,
+    add_legend,
+    colour_of,
+    labels_text,
+    marker_of,
+    plain,
+    say,
+    set_log_ticks,
+    use_log_y,
+)
+from rbmsweep._statistics import Floats
+from rbmsweep._sweep.figures.selection import Selection, seeds_text
+from rbmsweep._sweep.statistics.distributions import joint_pairs, pair_labels
+
+
+def pdfs(ax: Axes, selection: Selection) -> None:
+    held, prefix, when = _view(selection, ["p", "tau", "state"])
+    x = selection.get(f"{prefix}bin_centers", held).values
+    at_time = held | {"time": held.get("snapshot")}
+    reference = selection.get(f"reference_{prefix}pdf", held).values
+    ax.plot(x, _positive(reference), "k", label=f"mc, N = {selection.summary.attrs['N']:,}")
+    moments = selection.get(f"reference_{prefix}moments", at_time)
+    ax.plot(x, _gaussian(x, moments), "k--", linewidth=0.9, label="Gaussian fits")
+
+    top, sizes = np.max(reference), selection.values("N1")
+    for algorithm in selection.batching_algorithms() or ["mc"]:
+        colour = colour_of(algorithm)
+        for N1 in sorted({sizes[0], sizes[-1]}):
+            curve = {"algorithm": algorithm, "N1": N1}
+            density = _positive(selection.over_seeds(f"{prefix}pdf", held, curve).values)
+            seeds = seeds_text([selection.get("seeds_done", held, curve)])
+            style: Style = {"color": colour, "label": f"{labels_text(curve)}, {seeds}"}
+            if sizes[0] == N1:
+                ax.plot(x, density, marker_of(algorithm), markersize=3, **style)
+                moments = selection.over_seeds(f"{prefix}moments", at_time, curve)
+                ax.plot(x, _gaussian(x, moments), "--", color=colour, linewidth=0.9)
+            else:
+                ax.plot(x, density, linewidth=1.1, **style)
+            top = np.fmax.reduce(density, initial=top)
+    ax.set(
+        title=f"{selection.title(held)}\n{when}",
+        xlabel=selection.state_text(held["state"]),
+        ylabel="density",
+    )
+    ax.locator_params(axis="x", nbins=4)
+    if use_log_y(ax, "no finished reference, or no finite values"):
+        ax.set_ylim(reference[reference > 0].min() / 3, top * 2)
+        set_log_ticks(ax.yaxis)
+        add_legend(ax)
+
+
+def joint_pdf(ax: Axes, selection: Selection) -> None:
+    """Of the reference, unless an algorithm is chosen. The colour is relative to its peak."""
+    of_runs = ["algorithm", "p", "N1", "tau"] if "algorithm" in selection.chosen else []
+    held, prefix, when = _view(selection, [*of_runs, "pair"])
+    density = reference = selection.get(f"reference_{prefix}joint_pdf", held).values
+    source = f"mc, N = {selection.summary.attrs['N']:,}"
+    if of_runs:
+        density = selection.over_seeds(f"{prefix}joint_pdf", held).values
+        seeds = seeds_text([selection.get("seeds_done", held)])
+        source = f"{labels_text({name: held.pop(name) for name in ('algorithm', 'N1')})}, {seeds}"
+    names = selection.summary["state"].values.tolist()
+    states = [names[i] for i in joint_pairs(len(names))[pair_labels(names).index(held["pair"])]]
+    shown = {name: x for name, x in held.items() if of_runs or name != selection.step_name}
+    ax.set_title(f"{selection.title(shown)}\n{when}: {source}")
+    ax.set(xlabel=plain(states[0]), ylabel=plain(states[1]))
+    ax.locator_params(nbins=4)
+    if not (density > 0).any():
+        return say(ax, "no finished runs")
+    x, y = (selection.get(f"{prefix}bin_edges", held, {"state": state}).values for state in states)
+    extent = x[0], x[-1], y[0], y[-1]
+    options: Style = {"origin": "lower", "aspect": "auto", "interpolation": "none"}
+    relative = _positive(density).T / reference.max()
+    ax.imshow(relative, "viridis", LogNorm(1e-4, 1), extent=extent, **options)
+
+
+def _view(selection: Selection, names: list[str]) -> tuple[dict[str, Any], str, str]:
+    """The labels to hold, the prefix of the variables, and the time in words."""
+    if "snapshot" not in selection.chosen:
+        return selection.held(names), "window_", selection.window_text
+    held = selection.held([*names, "snapshot"])
+    return held, "", f"t = {held['snapshot']:.12g}"
+
+
+def _positive(density: Floats) -> Floats:
+    return np.where(density > 0, density, np.nan)
+
+
+def _gaussian(x: Floats, moments: Any) -> Floats:
+    mean, variance = moments.sel(statistic=["mean", "variance"]).values
+    variance = variance if variance > 0 else np.nan
+    return _positive(np.exp(-((x - mean) ** 2) / (2 * variance)) / np.sqrt(2 * np.pi * variance))

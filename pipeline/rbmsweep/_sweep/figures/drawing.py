@@ -1,0 +1,107 @@
+"""Draw one figure of the catalogue, and save it. This may run in another process."""
+
+import functools
+import io
+import warnings
+from collections.abc import Mapping
+
+import matplotlib
+import xarray as xr
+from matplotlib.axis import Axis
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from matplotlib.layout_engine import TightLayoutEngine
+from matplotlib.ticker import FixedLocator
+
+from rbmsweep._config.study import Goal
+from rbmsweep._plots.fonts import plain_font, register
+from rbmsweep._plots.style import RC, Style, add_colour_bar
+from rbmsweep._storage.bucket import open_directory
+from rbmsweep._storage.reading import open_summary_group
+from rbmsweep._sweep.figures.catalogue import FigurePlan
+from rbmsweep._sweep.figures.panels import prepare
+
+_FORMATS: dict[str, Style] = {"png": {"pil_kwargs": {"compress_level": 3}}, "pdf": {}}
+
+
+def prepare_to_draw() -> None:
+    register()
+
+
+def draw_figure(
+    plan: FigurePlan, root: str, summary_fingerprint: str, goals: Mapping[str, Goal]
+) -> dict[str, bytes]:
+    """The files, by name."""
+    rows, columns = len(plan.rows), max(map(len, plan.rows))
+    width, height = plan.panel_inches
+    size = width * columns, height * rows + 0.6 * plan.shares_legend
+    with matplotlib.rc_context(RC), plain_font(), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing|.*font.* support|Tight layout")
+        figure = Figure(size, dpi=RC["savefig.dpi"])
+        FigureCanvasAgg(figure)
+        grid = figure.add_gridspec(rows, columns)
+        for row, panels in enumerate(plan.rows):
+            for column, (plot, model, labels) in enumerate(panels):
+                summary = _summary(root, summary_fingerprint, model)
+                draw = prepare(plot, model, summary, labels, goals[model])
+                draw(figure.add_subplot(grid[row, column]))
+        if plan.shares_legend:
+            _share_legend(figure, columns)
+        if plan.shares_title:
+            _share_title(figure)
+        # One pass, where the constrained layout takes two before each file.
+        for axis in (axis for ax in figure.axes for axis in (ax.xaxis, ax.yaxis)):
+            _fix_ticks(axis)
+        TightLayoutEngine(pad=0.6, rect=None).execute(figure)  # type: ignore[arg-type]
+        for legend in figure.legends:
+            height = legend.get_window_extent().y1 / figure.bbox.y1
+            figure.subplots_adjust(bottom=figure.subplotpars.bottom + height)
+        if plan.shares_colour_bar:
+            _add_colour_bar(figure)
+
+        files = {}
+        for suffix, options in _FORMATS.items():
+            figure.savefig(file := io.BytesIO(), format=suffix, **options)
+            files[f"figures/{plan.name}.{suffix}"] = file.getvalue()
+    return files
+
+
+@functools.lru_cache(maxsize=8)
+def _summary(root: str, fingerprint: str, label: str) -> xr.Dataset:
+    return open_summary_group(open_directory(root), label)
+
+
+def _fix_ticks(axis: Axis) -> None:
+    """Matplotlib would choose them again, and make those outside the view, at every pass."""
+    low, high = sorted(axis.get_view_interval())
+    axis.set_major_locator(FixedLocator([x for x in axis.get_majorticklocs() if low <= x <= high]))
+
+
+def _add_colour_bar(figure: Figure) -> None:
+    width, place = figure.get_figwidth(), figure.subplotpars
+    figure.subplots_adjust(right=place.right - 1.1 / width)
+    for image in [image for ax in figure.axes for image in ax.images][:1]:
+        add_colour_bar(image, cax=figure.add_axes((1 - 0.95 / width, 0.3, 0.15 / width, 0.4)))
+
+
+def _share_legend(figure: Figure, columns: int) -> None:
+    legends = [legend for ax in figure.axes if (legend := ax.get_legend())]
+    if legends:
+        handles, labels = legends[0].axes.get_legend_handles_labels()
+        figure.legend(handles, labels, loc="lower center", ncols=columns)
+    for legend in legends:
+        legend.remove()
+
+
+def _share_title(figure: Figure) -> None:
+    """What all panels' titles say goes above the figure, and the rest above each row."""
+    panels = [ax for ax in figure.axes if ax.get_title()]
+    titles = [ax.get_title().split("\n") for ax in panels]
+    common = [line for line in titles[0] if all(line in title for title in titles)]
+    figure.suptitle(": ".join(common), fontsize="large")
+    before = None
+    for ax, title in zip(panels, titles, strict=True):
+        own = [line for line in title if line not in common]
+        ax.set_title("")
+        ax.set_title("\n".join(own) if own != before else "", loc="left")
+        before = own

@@ -1,0 +1,65 @@
+"""Every plot, by its name."""
+
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any, TypeAlias
+
+import xarray as xr
+from matplotlib.axes import Axes
+
+from rbmsweep._config.study import Goal
+from rbmsweep._errors import InputError, suggest
+from rbmsweep._sweep.figures import cost, densities, errors, frontier, in_time, modes
+from rbmsweep._sweep.figures.selection import Selection
+from rbmsweep._sweep.stores.summary_format import point_of
+
+Plot: TypeAlias = Callable[[Axes, Selection], None]
+
+
+def prepare(
+    name: str, model: str, summary: xr.Dataset, labels: Mapping[str, Any], goal: Goal
+) -> Callable[[Axes], None]:
+    """Check the request before there are axes, and return what draws it."""
+    chosen = dict(labels)
+    error = chosen.pop("error", "E2")
+    if error not in ("E2", "bias"):
+        raise InputError(f"unknown error {error!r}. {suggest(str(error), ['E2', 'bias'])}")
+    plots = _plots(summary, error, goal)
+    if name not in plots:
+        raise InputError(f"{model} has no plot {name!r} of {error}. {suggest(name, plots)}")
+    dimensions = [
+        *summary.attrs["vary"],
+        *point_of(summary),
+        "seed",
+        "state",
+        "snapshot",
+        *{"pair"} & set(summary.dims),
+    ]
+    for key in chosen.keys() - set(dimensions):
+        raise InputError(f"unknown label {key!r}. {suggest(key, [*dimensions, 'error'])}")
+    selection = Selection(model, summary, chosen)
+    return lambda ax: plots[name](ax, selection)
+
+
+def _plots(summary: xr.Dataset, error: str, goal: Goal) -> dict[str, Plot]:
+    against = errors.E2_against if error == "E2" else errors.bias_against
+    plots: dict[str, Plot] = {
+        f"error_vs_{name}": partial(against, along=name)
+        for name in (*point_of(summary)[1:], *summary.attrs["vary"])
+    }
+    if error == "bias":
+        return plots | {"error_in_time": in_time.bias_in_time}
+    plots |= {
+        "error_in_time": in_time.E2_in_time,
+        "error_vs_cost": partial(cost.error_against_cost, tolerance=goal.tolerance),
+        "verdict": partial(frontier.verdict, goal=goal),
+        "trajectories": in_time.trajectories,
+        "pdfs": densities.pdfs,
+    }
+    if "pair" in summary.dims:
+        plots["joint_pdfs"] = densities.joint_pdf
+    if "mode" in summary.dims:
+        plots["spectrum"] = modes.spectrum
+        plots["decorrelation_time"] = modes.decorrelation_time
+        plots["energy"] = modes.energy_in_time
+    return plots

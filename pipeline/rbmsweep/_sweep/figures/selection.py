@@ -1,0 +1,117 @@
+"""Which slice of a model's summary a panel shows."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from rbmsweep._config.values import find_label, to_list
+from rbmsweep._ensembles.algorithms import UNBATCHED
+from rbmsweep._plots.style import labels_text, plain, symbol_of
+from rbmsweep._sweep.figures.tables import seed_mean, window_text
+from rbmsweep._sweep.stores.summary_format import point_of
+
+_MOST_CURVES = 12
+# Reading a small variable whole, and keeping it, costs less than reading a few slices.
+_LOADED_BYTES = 2**24
+
+
+class Selection:
+    """A summary group, cut down to the labels that the caller has chosen."""
+
+    def __init__(self, model: str, summary: xr.Dataset, chosen: Mapping[str, Any]) -> None:
+        self.model, self.summary = model, summary
+        self.vary: list[str] = summary.attrs["vary"]
+        self.step_name = "dt" if "dt" in point_of(summary) else None
+        self.chosen = {
+            name: [find_label(name, each, summary[name].values.tolist()) for each in to_list(value)]
+            for name, value in chosen.items()
+        }
+
+    def values(self, name: str) -> list[Any]:
+        return self.chosen.get(name) or self.summary[name].values.tolist()
+
+    def one(self, name: str) -> Any:
+        """By default: the middle p, the largest N1, the last of `vary`, and otherwise the first."""
+        values = self.values(name)
+        if name == self.step_name and name not in self.chosen:
+            # The model's own step may have nothing but mc.
+            has_rivals = self.summary["seeds_done"].isel(algorithm=slice(1, None)) > 0
+            return values[
+                int(has_rivals.transpose(name, ...).values.reshape(len(values), -1).any(1).argmax())
+            ]
+        if name == "p":
+            return values[(len(values) - 1) // 2]
+        return values[-1] if name == "N1" or name in self.vary else values[0]
+
+    def held(self, names: Iterable[str] = (), along: str | None = None) -> dict[str, Any]:
+        """One label for each of these dimensions, for those of `vary`, and for a swept dt."""
+        names = (*self.vary, *names, *filter(None, [self.step_name]))
+        return {name: self.one(name) for name in names if name != along}
+
+    def batching_algorithms(self) -> list[str]:
+        return [name for name in self.values("algorithm") if name != "mc"]
+
+    def curves(self, across: str) -> list[dict[str, Any]]:
+        """Each algorithm but mc at the values of one more dimension, or at as many as fit."""
+        algorithms, values = self.batching_algorithms(), self._curve_values(across)
+        curves: list[dict[str, Any]] = []
+        for algorithm in algorithms:
+            is_flat = across == "tau" and algorithm in UNBATCHED
+            curves += [
+                {"algorithm": algorithm, across: x} for x in values[: 1 if is_flat else None]
+            ]
+        return curves
+
+    def curves_text(self, across: str) -> str:
+        """Says so if `curves` leaves values out."""
+        shown, count = len(self._curve_values(across)), len(self.values(across))
+        return f"{shown} of the {count} values of {symbol_of(across)}" if shown < count else ""
+
+    def _curve_values(self, across: str) -> list[Any]:
+        values, room = self.values(across), _MOST_CURVES // max(len(self.batching_algorithms()), 1)
+        if across in self.chosen or len(values) <= min(room, 5):
+            return values
+        spread = np.linspace(0, len(values) - 1, min(room, 5)).round().astype(int)
+        return [values[index] for index in spread] if room > 1 else [self.one(across)]
+
+    def get(self, variable: str, *labels: Mapping[str, Any]) -> xr.DataArray:
+        """A label of a dimension that the variable lacks is ignored."""
+        array = self.summary[variable]
+        if array.nbytes <= _LOADED_BYTES:
+            array.load()
+        merged = self.chosen | {key: value for each in labels for key, value in each.items()}
+        return array.sel({key: value for key, value in merged.items() if key in array.dims}).load()
+
+    def over_seeds(self, variable: str, *labels: Mapping[str, Any]) -> xr.DataArray:
+        return seed_mean(self.get(variable, *labels))
+
+    def title(self, held: Mapping[str, Any], *details: str) -> str:
+        unused = (name for name in ("p", "tau") if self.summary[name].values[0] == 0)
+        hidden = "state", "pair", "snapshot", *unused
+        shown = {name: value for name, value in held.items() if name not in hidden}
+        rest = ", ".join(filter(None, (labels_text(shown), *details)))
+        return f"{plain(self.model)}\n{rest}" if rest else plain(self.model)
+
+    def state_text(self, state: str) -> str:
+        """A batch's own noise is part of the spread of a total."""
+        is_batched = any(name not in UNBATCHED for name in self.values("algorithm"))
+        is_noisy = is_batched and state in self.summary.attrs.get("observables_with_totals", [])
+        return plain(state) + " (with batch noise)" * is_noisy
+
+    @property
+    def window_text(self) -> str:
+        return window_text(self.summary)
+
+
+def seeds_text(counts: Iterable[Any]) -> str:
+    """How many seeds the points that are drawn count."""
+    found = sorted({int(count) for each in counts for count in np.ravel(each) if count > 0})
+    if not found:
+        return "no seeds"
+    return (
+        f"{found[0]} to {found[-1]} seeds"
+        if found[1:]
+        else f"{found[0]} seed{'s' * (found[0] > 1)}"
+    )

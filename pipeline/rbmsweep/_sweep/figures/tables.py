@@ -1,0 +1,145 @@
+"""Errors and costs as text, for the terminal and the report."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from rbmsweep._ensembles.algorithms import UNBATCHED
+from rbmsweep._ensembles.ensemble import instability_text
+from rbmsweep._sweep.stores.summary_format import point_of
+
+
+@dataclass(frozen=True)
+class Table:
+    title: str
+    columns: list[str]
+    rows: list[list[str]]
+    rows_left_off: int
+    remarks: list[str]
+
+
+def table_of(label: str, summary: xr.Dataset, tolerance: float | None, most_rows: int) -> Table:
+    """One row for each point, of the first state."""
+    points, vary, point = _points(summary), summary.attrs["vary"], point_of(summary)
+    arrays = {name: points[name].transpose(*vary, *point).values for name in points.data_vars}
+    indices = np.argwhere(arrays["is_listed"])
+    labels = [points[name].values for name in (*vary, *point)]
+    rows = []
+    for index in map(tuple, indices[:most_rows]):
+        row = {name: values[index] for name, values in arrays.items()}
+        found = [values[i] for values, i in zip(labels, index, strict=True)]
+        algorithm, p, N1, tau, *steps = found[len(vary) :]
+        is_baseline = algorithm == "mc" and steps in ([], [summary.attrs["dt"]])
+        rows.append(
+            [
+                *map(str, found[: len(vary)]),
+                *(algorithm, "" if algorithm == "mc" else str(p), str(N1)),
+                "" if algorithm in UNBATCHED else f"{tau:.12g}",
+                *(f"{dt:.12g}" for dt in steps),
+                f"{row['seeds']}/{summary.sizes['seed']}",
+                _with_error(row["E2"], row["E2_stderr"]),
+                ""
+                if is_baseline
+                else _with_interval(row["bias"], row["bias_low"], row["bias_high"]),
+                "" if is_baseline else _number(row["rms"], digits=2),
+                _number(row["seconds"]),
+            ]
+        )
+    title = f"{label}: error of E {summary['state'].values[0]}² at {window_text(summary)}"
+    columns = [*vary, *point, "seeds", "E2 ± std. error", "paired bias (95%)", "its rms", "CPU s"]
+    remarks = list(_cheapest(points, vary, tolerance, most_rows)) if tolerance else []
+    return Table(title, columns, rows, len(indices) - len(rows), remarks)
+
+
+def seed_mean(array: xr.DataArray) -> xr.DataArray:
+    """Over the seeds that are done."""
+    return array.sum("seed", min_count=1) / array.count("seed").clip(min=1)
+
+
+def window_text(summary: xr.Dataset) -> str:
+    start, end = summary.attrs["window"]
+    return f"t = {start:.12g}" if start == end else f"t = {start:.12g}…{end:.12g}"
+
+
+def instability_warning(label: str, summary: xr.Dataset) -> str | None:
+    batched = summary["highest_unstable_mode"].isel(algorithm=slice(1, None))
+    highest = int(np.nan_to_num(batched.values).max(initial=0))
+    return instability_text(label, highest) if highest else None
+
+
+def _points(summary: xr.Dataset) -> xr.Dataset:
+    first = summary.isel(state=0, drop=True)
+    E2, seconds = first["window_E2"].load(), first["cpu_seconds"].load()
+    count = E2.count("seed")
+    mean = seed_mean(E2)
+    variance = ((E2 - mean) ** 2).sum("seed") / (count - 1).where(count > 1)
+    has_p, has_tau = first["algorithm"] != "mc", ~first["algorithm"].isin(UNBATCHED)
+    is_first_p, is_first_tau = (first[name] == first[name][0].item() for name in ("p", "tau"))
+    is_listed = (has_p | is_first_p) & (has_tau | is_first_tau) & first["mean_batch_size"].notnull()
+    if "dt" in point_of(summary):
+        is_listed = is_listed & (first["status"] != "missing").any("seed")
+    variables = {
+        "is_listed": is_listed.broadcast_like(mean),
+        "seeds": first["seeds_done"],
+        "E2": mean,
+        "E2_stderr": np.sqrt(variance / count.clip(min=1)),
+        "bias": first["window_bias"],
+        "bias_low": first["window_bias_low"],
+        "rms": first["window_bias_rms"],
+        "bias_high": first["window_bias_high"],
+        "seconds": seed_mean(seconds),
+    }
+    return xr.Dataset(variables).load()
+
+
+def _cheapest(points: xr.Dataset, vary: list[str], tolerance: float, most: int) -> Iterator[str]:
+    for index in list(np.ndindex(*(points.sizes[name] for name in vary)))[:most]:
+        own = points.isel(dict(zip(vary, index, strict=True)))
+        where = "".join(f" at {name} = {own[name].item()}" for name in vary)
+        seconds = own["seconds"].where(own["is_listed"] & (own["E2"] <= tolerance))
+        if seconds.isnull().all():
+            yield f"No setting has E2 ≤ {tolerance:g}{where}."
+            continue
+        place: Any = seconds.argmin(...)
+        best = own.isel(place)
+        absent = {"mc": ("p", "tau"), "truncated": ("tau",)}.get(best["algorithm"].item(), ())
+        names = [name for name in own["E2"].dims if name not in ("algorithm", *absent)]
+        setting = ", ".join(f"{name} = {best[name].item()}" for name in names)
+        yield (
+            f"Cheapest with E2 ≤ {tolerance:g}{where}: {best['algorithm'].item()}, {setting} "
+            f"(E2 = {_with_error(best['E2'].item(), best['E2_stderr'].item())}, "
+            f"{_number(best['seconds'].item())} CPU s a run)."
+        )
+
+
+def _number(value: float, digits: int = 3) -> str:
+    return f"{value:.{digits}g}" if math.isfinite(value) else "–"
+
+
+def _with_interval(value: float, low: float, high: float) -> str:
+    if not 0 < high - low < math.inf:
+        return _number(value)
+    return "{} ({}, {})".format(
+        *_rounded(2 * min(high - value, value - low) or high - low, value, low, high)
+    )
+
+
+def _with_error(value: float, error: float) -> str:
+    if not (math.isfinite(value) and 0 < error < math.inf):
+        return _number(value)
+    return "{} ± {}".format(*_rounded(error, value, error))
+
+
+def _rounded(width: float, *numbers: float) -> list[str]:
+    """To the place of the width's second figure."""
+    places = 1 - math.floor(math.log10(width))
+    if 0 <= places <= 5:
+        return [f"{number:.{places}f}" for number in numbers]
+    power = math.floor(math.log10(max(map(abs, numbers))))
+    return [
+        f"{number / 10**power:.{max(min(places + power, 4), 0)}f}e{power}" for number in numbers
+    ]

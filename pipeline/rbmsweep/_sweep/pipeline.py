@@ -1,0 +1,61 @@
+"""A sweep from top to bottom: check, plan, run, reduce, publish."""
+
+from dataclasses import replace
+from typing import Any
+
+from rbmsweep._config.config import Config
+from rbmsweep._config.resolve import resolve
+from rbmsweep._runtime.claiming import explained, locked
+from rbmsweep._runtime.output import Output
+from rbmsweep._runtime.progress import Progress
+from rbmsweep._runtime.workers import Workers
+from rbmsweep._sweep.outcome import Outcome
+from rbmsweep._sweep.publishing import has_summary, publish_figures
+from rbmsweep._sweep.steps import (
+    already_done,
+    connected,
+    plan_sweep,
+    planned,
+    publish,
+    run_and_reduce,
+    spooled,
+)
+
+
+def run_sweep(
+    config: Config, output: Output, workers: Workers, progress: Progress, **report: Any
+) -> Outcome:
+    """`report` overrides keys of the config's [report]."""
+    # Check the config, and trace its models.
+    sweep, models = resolve(config)
+    sweep, workers = replace(sweep, **report), workers.or_queue(config.cluster)
+    for note in sweep.notes:
+        progress.note(note)
+
+    # Plan: find which runs are stored, and whether the rest fit.
+    with planned(sweep, output, workers, progress) as (inventory, plan):
+        if outcome := already_done(inventory, workers, progress):
+            return outcome
+
+        with spooled(output) as records:
+            # Run what is missing, and reduce each run as it is finished.
+            with connected(inventory, plan, workers, progress) as client:
+                run_and_reduce(client, inventory, models, records, progress)
+
+            # Publish the summary, the verdict, the figures and the report.
+            with locked(output, "publish", progress):
+                return publish(inventory, records, workers, progress)
+
+
+def plot_sweep(output: Output, workers: Workers, progress: Progress, **report: Any) -> Outcome:
+    """The last two steps alone, on the runs that are stored."""
+    output.read_sweep()
+    with explained(output), locked(output, "publish", progress):
+        inventory, plan = plan_sweep(replace(output.read_sweep(), figures=True, **report), output)
+        if has_summary(inventory):
+            publish_figures(outcome := Outcome(inventory), workers.map_here)
+            return outcome
+        with spooled(output) as records:
+            with workers.connect(plan, output.directory, progress) as client:
+                run_and_reduce(client, inventory, None, records, progress)
+            return publish(inventory, records, workers, progress)

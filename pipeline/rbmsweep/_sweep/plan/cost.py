@@ -1,0 +1,114 @@
+"""What a run costs, by formula, and how it is cut into tasks and chunks.
+
+The times are rough fits to the built-in models on one AVX2 core. No run's numbers depend on them,
+but a forecast chooses its levels by `member_seconds`.
+"""
+
+import math
+
+from rbmsweep._ensembles.algorithms import UNBATCHED, is_banded, mean_batch_size
+from rbmsweep._ensembles.spec import RunSpec
+from rbmsweep._equations.facts import ModelFacts
+from rbmsweep._kernels.design import BAND, LANES, round_up
+from rbmsweep._sweep.plan.runs import Run
+from rbmsweep._sweep.stores.run_format import Layout
+
+_CHUNK_VALUES = 2**22
+_PART_MEMBERS = 2**14
+_PART_BYTES = 2**27
+_SHORTEST_PART, _LONGEST_PART = 0.5, 60.0  # seconds
+_USUAL_PARTS = 32
+
+
+def member_seconds(model: ModelFacts, spec: RunSpec) -> float:
+    """Of stepping one member from the start to the end, with the draws that pair it."""
+    K1, size, M = model.parameters["K1"], 1 + model.complex_modes, model.batched_modes
+    felt, a_mode = _felt_modes(model, spec), 1.55 if model.complex_modes else 0.95
+    modes = K1 + felt
+    nanoseconds = 3 + 3 * model.mean_size + size * a_mode * modes
+    if spec.algorithm not in UNBATCHED:
+        is_dealt = not is_banded(spec.algorithm, M, spec.p, model.couples_modes)
+        dealing = (4 if spec.algorithm == "rbm_lazy" else 0.6) + 3.5 * is_dealt
+        nanoseconds += size * felt * (0.6 + dealing * spec.stride / spec.tau_steps)
+    if model.is_dense:
+        nanoseconds += size * modes**2 * (0.6 if spec.algorithm in UNBATCHED else 3)
+    if model.triads:
+        share = (modes / (K1 + M)) ** (2 if spec.algorithm in UNBATCHED else 3)
+        a_triad = 0.9 if spec.algorithm in UNBATCHED else 9
+        nanoseconds += 5 * size * modes + size * a_triad * model.triads * share
+
+    draws, own = spec.stride // spec.noise_stride, modes if spec.algorithm in UNBATCHED else K1
+    nanoseconds += (draws > 1) * draws * (2 + 2 * model.mean_size + 0.8 * size * own)
+    if spec.algorithm == "truncated":
+        skipped = (M if spec.noise_modes is None else spec.noise_modes) - felt
+        nanoseconds += 0.15 * draws * size * skipped
+    start = 150 + 5 * size * (K1 + M if spec.algorithm == "rbm_lazy" else modes)
+    return 1e-9 * (start + nanoseconds * spec.steps)
+
+
+def stepping_seconds(run: Run) -> float:
+    return member_seconds(run.model, run.spec) * round_up(run.spec.members, _together(run))
+
+
+def simulating_seconds(run: Run) -> float:
+    """Stepping and writing."""
+    return stepping_seconds(run) + 0.003 + 8e-9 * saved_values(run)
+
+
+def reducing_seconds(run: Run) -> float:
+    return 0.005 + 5e-8 * saved_values(run)
+
+
+def saved_values(run: Run) -> int:
+    return run.spec.timing.saves * run.spec.members * _saved_states(run)
+
+
+def layout_of(run: Run) -> Layout:
+    members, times, states = run.spec.members, run.spec.timing.saves, _saved_states(run)
+    b, seconds = run.group_size, stepping_seconds(run)
+    # A power of two shares out evenly among the usual numbers of workers.
+    parts = 2 ** int(math.log2(min(max(seconds / _SHORTEST_PART, 1), _USUAL_PARTS)))
+    most = min(_PART_MEMBERS, max(_PART_BYTES // _member_bytes(run), 1))
+    parts = max(parts, math.ceil(seconds / _LONGEST_PART), -(-members // most))
+    share = -(-members // parts)
+    whole_tiles = math.lcm(b, LANES)
+    chunk_members = round_up(share, whole_tiles if whole_tiles <= max(share / 8, LANES) else b)
+    # The same for the runs that are paired, so that they are read in step.
+    longest = max(_CHUNK_VALUES // (min(members, _PART_MEMBERS) * states), 1)
+    chunk_times = -(-times // -(-times // longest))
+    return Layout(times, members, states, chunk_times, min(chunk_members, members))
+
+
+def task_bytes(run: Run, layout: Layout) -> int:
+    """The most that a worker holds at once to simulate or reduce the run."""
+    lanes = round_up(layout.chunk_members, _together(run))
+    simulating = lanes * _member_bytes(run) + 8 * layout.chunk_bytes + 200 * run.model.triads
+    reducing = 3 * min(4 * saved_values(run), 2**26)
+    return max(simulating, reducing)
+
+
+def _felt_modes(model: ModelFacts, spec: RunSpec) -> int:
+    return math.ceil(mean_batch_size(spec.algorithm, model.batched_modes, spec.p))
+
+
+def _together(run: Run) -> int:
+    """The members that are simulated together, whether or not all are wanted."""
+    spec, model = run.spec, run.model
+    in_bands = is_banded(spec.algorithm, model.batched_modes, spec.p, model.couples_modes)
+    return max(run.group_size * (BAND if in_bands else 1), LANES)
+
+
+def _saved_states(run: Run) -> int:
+    model = run.model
+    batched = model.batched_modes * (1 + model.complex_modes) * run.spec.saves_all_modes
+    return len(model.states) + len(model.totals) + batched
+
+
+def _member_bytes(run: Run) -> int:
+    model, algorithm = run.model, run.spec.algorithm
+    mode_size, own = 1 + model.complex_modes, 200 + 24 * len(model.states)
+    if algorithm in UNBATCHED:
+        return own + 20 * mode_size * model.batched_modes
+    if algorithm == "rbm_lazy":
+        return own + (48 + 20 * mode_size) * model.batched_modes
+    return own + 200 * mode_size * _felt_modes(model, run.spec)

@@ -1,0 +1,112 @@
+"""The steps that `sweep.py` puts in order."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING
+
+from rbmsweep._config.resolve import Models
+from rbmsweep._config.study import Sweep
+from rbmsweep._kernels.cache import check_compiler
+from rbmsweep._runtime.claiming import explained, locked
+from rbmsweep._runtime.output import Output
+from rbmsweep._runtime.progress import Progress
+from rbmsweep._runtime.workers import Workers
+from rbmsweep._storage.streaming import Spool
+from rbmsweep._sweep.figures.catalogue import figures_of
+from rbmsweep._sweep.outcome import Outcome, redo_remarks
+from rbmsweep._sweep.plan.inventory import Inventory
+from rbmsweep._sweep.plan.plan import Plan, check_room, make_plan
+from rbmsweep._sweep.publishing import has_figures, has_summary, publish_figures, publish_summary
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+
+def plan_sweep(sweep: Sweep, output: Output) -> tuple[Inventory, Plan]:
+    output.check_usable()
+    inventory = Inventory(output, sweep)
+    is_finished = inventory.is_complete and has_summary(inventory)
+    return inventory, make_plan(inventory, len(figures_of(sweep)), not is_finished)
+
+
+@contextmanager
+def planned(
+    sweep: Sweep, output: Output, workers: Workers, progress: Progress
+) -> Iterator[tuple[Inventory, Plan]]:
+    """The plan, and the sole right to carry it out. A sweep that is refused leaves nothing."""
+
+    def plan_that_fits() -> tuple[Inventory, Plan]:
+        inventory, plan = plan_sweep(sweep, output)
+        check_room(plan, inventory, workers.local_count(plan), workers.uses_processes(plan))
+        if plan.runs and workers.are_local:
+            check_compiler()
+        return inventory, plan
+
+    output.check_usable()
+    early = None if output.is_claimed() else plan_that_fits()
+    if early:
+        output.claim()
+    with explained(output), locked(output, "run", progress):
+        if output.directory.is_local and not output.directory.has_locks():
+            progress.note("This file system has no locks: run one command at a time on the output.")
+        # Another command may have had the lock first.
+        found = early if early and not output.has_sweep() else plan_that_fits()
+        with locked(output, "publish", progress):
+            output.directory.remove_leftovers()
+        for text in redo_remarks(found[0]):
+            progress.note(text)
+        yield found
+
+
+def already_done(inventory: Inventory, workers: Workers, progress: Progress) -> Outcome | None:
+    """If the runs and the summary are up to date, only the figures may need drawing."""
+    with locked(inventory.output, "publish", progress):
+        if not (inventory.is_complete and has_summary(inventory)):
+            return None
+        inventory.output.write_sweep(inventory.sweep)
+        progress.note(f"All {len(inventory.done):,} runs were already done.")
+        outcome = Outcome(inventory)
+        if not has_figures(inventory):
+            publish_figures(outcome, workers.map_here)
+        return outcome
+
+
+@contextmanager
+def connected(
+    inventory: Inventory, plan: Plan, workers: Workers, progress: Progress
+) -> Iterator["Client"]:
+    output = inventory.output
+    # A cluster that turns out unfit should leave the directory describing what it holds.
+    if workers.are_local:
+        output.write_sweep(inventory.sweep)
+    with workers.connect(plan, output.directory, progress) as client:
+        output.write_sweep(inventory.sweep)
+        yield client
+
+
+@contextmanager
+def spooled(output: Output) -> Iterator[Spool]:
+    """A place on disk for the record of each run."""
+    with output.directory.scratch() as folder, open(folder / "records", "w+b") as file:
+        yield Spool(file)
+
+
+def run_and_reduce(
+    client: "Client",
+    inventory: Inventory,
+    models: Models | None,
+    records: Spool,
+    progress: Progress,
+) -> None:
+    """Without `models`, it reduces what is stored."""
+    from rbmsweep._sweep.graph import Graph
+
+    Graph(client, inventory, models, records, progress).compute()
+
+
+def publish(inventory: Inventory, records: Spool, workers: Workers, progress: Progress) -> Outcome:
+    progress.note("Writing the summary, the figures and the report.")
+    with inventory.output.directory.scratch() as folder:
+        publish_summary(inventory, records, folder)
+    publish_figures(outcome := Outcome(inventory), workers.map_here)
+    return outcome

@@ -1,0 +1,1 @@
+"""How are runs and the summary laid out on disk?"""

@@ -1,0 +1,154 @@
+"""Assemble the records of all runs into summary.zarr, without holding it in memory."""
+
+import itertools
+import json
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from rbmsweep._config.study import Study, why_left_out
+from rbmsweep._ensembles.algorithms import mean_batch_size
+from rbmsweep._equations.observables import Observer
+from rbmsweep._models import Solvable
+from rbmsweep._provenance import now, versions
+from rbmsweep._statistics import Floats
+from rbmsweep._storage.format import FORMAT_KEY, FORMAT_VERSION, STATUS_VARIABLES
+from rbmsweep._storage.streaming import ArrayStream, NewGroup, Spool
+from rbmsweep._sweep.plan.coordinates import coordinates_of
+from rbmsweep._sweep.plan.inventory import Inventory
+from rbmsweep._sweep.plan.runs import Run, Variant, variants_of
+from rbmsweep._sweep.statistics.slopes import fit_power_law
+from rbmsweep._sweep.stores.manifest import to_manifest
+from rbmsweep._sweep.stores.summary_format import (
+    COORDINATES,
+    POINT,
+    RUN,
+    VARIABLES,
+    VARIANT,
+    without_unswept,
+)
+from rbmsweep._sweep.summary.point_errors import errors_of, no_errors
+from rbmsweep._sweep.tasks.reduce import Record, unpack
+
+
+def write_summary(folder: Path, inventory: Inventory, records: Spool) -> None:
+    sweep = inventory.sweep
+    attributes: dict[str, Any] = {FORMAT_KEY: FORMAT_VERSION, "created": now()}
+    attributes |= {"versions": versions(), "sweep": json.dumps(to_manifest(sweep))}
+    root = NewGroup(folder, attributes)
+    for study in sweep.studies:
+        group = root.add_group(study.label, _attributes(study))
+        writer = _GroupWriter(group, study, inventory, records)
+        for variant in variants_of(study):
+            writer.add(variant)
+    root.close()
+
+
+def _attributes(study: Study) -> dict[str, Any]:
+    timing, model = study.timing, study.models[0]
+    with_totals = sorted(Observer(study.observables, model).with_totals)
+    optional = {"observables": json.dumps(study.observables)} if study.observables else {}
+    return (
+        optional
+        | ({"observables_with_totals": with_totals} if with_totals else {})
+        | {
+            FORMAT_KEY: FORMAT_VERSION,
+            "coordinates": " ".join(STATUS_VARIABLES),
+            "model": model.name,
+            "parameters": study.fixed_parameters,
+            "vary": list(study.vary),
+            "T": timing.time(timing.steps),
+            "dt": timing.dt,
+            "N": study.N,
+            "window": timing.times()[list(study.measures.window)].tolist(),
+        }
+    )
+
+
+class _GroupWriter:
+    def __init__(self, group: NewGroup, study: Study, inventory: Inventory, records: Spool) -> None:
+        self._study, self._inventory, self._records = study, inventory, records
+        labels, has_dt = coordinates_of(study), bool(study.axes.dt)
+        is_wide = any(self._record(each.reference).get("is_wide") for each in variants_of(study))
+        self._streams: dict[str, ArrayStream] = {}
+        for name, variable in VARIABLES.items():
+            own = [without_unswept(each, has_dt) for each in (variable.outer, variable.inner)]
+            if set(own[1]) <= set(labels) and (name != "exact_bias" or _is_solvable(study)):
+                outer = {key: len(labels[key]) for key in (*study.vary, *own[0])}
+                inner = {key: len(labels[key]) for key in own[1]}
+                dtype = np.float64 if is_wide and variable.dtype is np.float32 else variable.dtype
+                description = variable.long_name, outer, inner, dtype
+                self._streams[name] = ArrayStream(group, name, *description)
+        for name, values in labels.items():
+            group.add_labels(name, COORDINATES.get(name, f"parameter {name}"), values)
+
+    def add(self, variant: Variant) -> None:
+        *grid, seeds = self._study.labels.values()
+        window_bias = np.full((3, *map(len, grid), len(self._study.states)), np.nan)
+        indices = np.ndindex(window_bias.shape[1:-1])
+        own = self._record(variant.reference) | self._record(variant.spectrum)
+        for index, (algorithm, p, N1, tau, *dt) in zip(
+            indices, itertools.product(*grid), strict=True
+        ):
+            runs = (variant.at(algorithm, p, N1, tau, seed, *dt) for seed in seeds)
+            record = self._add_runs(runs, own.get("reference_moments"))
+            self._append(POINT, record)
+            for row, name in enumerate(("window_bias", "window_bias_low", "window_bias_high")):
+                if name in record:
+                    window_bias[row][index][: len(record[name])] = record[name]
+        own |= {"reference_status": self._inventory.status(variant.reference)}
+        self._append(VARIANT, own | _of_the_grid(variant, window_bias))
+
+    def _add_runs(self, runs: Iterable[Run | None], reference: Floats | None) -> Record:
+        """Returns the record of their point."""
+        point: Record = {"seeds_done": 0, "seeds_paired": 0}
+        paired = None
+        for index, run in enumerate(runs):
+            record = self._record(run)
+            self._append(RUN, record | {"status": self._inventory.status(run)})
+            point["seeds_done"] += bool(record)
+            if record and index == 0:
+                point["trajectory"] = record["trajectory"]
+            if run and record and run.spec.algorithm == "mc" and run.spec.stride == 1:
+                point["seeds_paired"] += 1
+                point |= no_errors(record["moments"][0])
+            if "paired" in record:
+                point["seeds_paired"] += 1
+                paired = paired + record["paired"] if paired else record["paired"]
+        return point | errors_of(paired, reference) if paired else point
+
+    def _record(self, run: Run | None) -> Record:
+        if run is None or run.name not in self._inventory.done:
+            return {}
+        return unpack(self._records.get((self._study.label, run.name)))
+
+    def _append(self, outer: tuple[str, ...], record: Record) -> None:
+        for name, stream in self._streams.items():
+            if VARIABLES[name].outer == outer:
+                stream.append(record.get(name))
+
+
+def _of_the_grid(variant: Variant, window_bias: Floats) -> Record:
+    """`window_bias` is (value, low or high; algorithm, p, N1, tau, dt if swept, state)."""
+    axes, model = variant.study.axes, variant.model
+    record: Record = {
+        "slope_p": fit_power_law(np.array(axes.p), *np.moveaxis(window_bias, 2, -1)),
+        "slope_tau": fit_power_law(np.array(axes.tau), *np.moveaxis(window_bias, 4, -1)),
+    }
+
+    def batch_size(algorithm: str, p: int) -> float:
+        is_left_out = why_left_out(model, algorithm, p)
+        return np.nan if is_left_out else mean_batch_size(algorithm, model.batched_modes, p)
+
+    record["mean_batch_size"] = [[batch_size(name, p) for p in axes.p] for name in axes.algorithm]
+    if _is_solvable(variant.study):
+        exact_bias = Solvable(**model.parameters).exact_bias
+        record["exact_bias"] = [[exact_bias(p, tau) for tau in axes.tau] for p in axes.p]
+    return record
+
+
+def _is_solvable(study: Study) -> bool:
+    model = study.models[0]
+    return model.is_built_in and model.name == "solvable" and "rbm" in study.axes.algorithm

@@ -1,0 +1,1 @@
+"""What does a worker do for a sweep? It simulates runs, and reduces them."""

@@ -1,0 +1,214 @@
+"""The tasks that reduce stored runs to records, whose keys are names in the summary.
+
+Each takes the results of the tasks that it waits for, and ignores them. A run that is absent has
+no record, and one that is damaged raises DamageError.
+"""
+
+import functools
+import pickle
+import zlib
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from rbmsweep._config.study import Measures, Study
+from rbmsweep._equations.events import has_threshold, is_event
+from rbmsweep._runtime.context import WorkerContext
+from rbmsweep._statistics import Floats
+from rbmsweep._statistics.moments import PowerSums
+from rbmsweep._storage.format import FORMAT_KEY
+from rbmsweep._sweep.plan.runs import Run
+from rbmsweep._sweep.statistics.distributions import Extremes, Histograms, Scale
+from rbmsweep._sweep.statistics.wasserstein import QuantileFunction
+from rbmsweep._sweep.stores.run_format import needs_float64
+from rbmsweep._sweep.stores.run_store import LostDigitsError, StoredRun
+from rbmsweep._sweep.tasks.accumulators import Distributions, PairedErrors
+from rbmsweep._sweep.tasks.samples import Block, Samples
+
+Record: TypeAlias = dict[str, Any]
+# Packed, by the run's name. None stands for each run that the task needed and did not find.
+Records: TypeAlias = dict[str, bytes | None]
+
+
+@dataclass(frozen=True)
+class Request:
+    """What a study wants to know of each run."""
+
+    measures: Measures
+    observables: dict[str, str]
+    states: int
+
+    @classmethod
+    def of(cls, study: Study) -> "Request":
+        return cls(study.measures, study.observables, len(study.states))
+
+
+@dataclass(frozen=True)
+class ReferenceStatistics:
+    """What runs are measured against. It stays on the workers."""
+
+    record: Record
+    scales: list[Scale]
+    quantiles: list[list[QuantileFunction]]  # of each view and state
+
+
+@np.errstate(all="ignore")
+def measure_reference(
+    context: WorkerContext, run: Run, request: Request, *_: Any
+) -> ReferenceStatistics | None:
+    samples, measures = _open_samples(context, run, request), request.measures
+    if samples is None:
+        return None
+    layout, views = samples.layout, measures.views
+    sums = PowerSums(layout.times, layout.states)
+    is_clipped = [has_threshold(x) and not is_event(x) for x in request.observables.values()]
+    of_the_model = [False] * (layout.states - len(is_clipped))
+    extremes = Extremes(layout.times, np.array(of_the_model + is_clipped))
+    for block in _checked_blocks(context, samples):
+        times = _slice(block.times)
+        sums.add(times, block.samples)
+        extremes.add(times, block.samples)
+
+    scales = []
+    for times in map(_slice, views):
+        mean, _, variance = sums.pooled_moments(times)[:3]
+        scales.append(Scale.around(extremes, times, mean, variance))
+    distributions = Distributions(samples, measures, scales)
+    for block in samples.blocks():
+        distributions.add(block)
+
+    own = _moments(sums, measures) | _densities(distributions.histograms)
+    record = {f"reference_{name}": value for name, value in own.items()}
+    record["is_wide"] = layout.dtype == "float64" or not all(x.fits_float32() for x in scales)
+    edges = [scale.edges(measures.bins) for scale in scales]
+    record |= _by_view("bin_edges", edges)
+    record |= _by_view("bin_centers", [(each[:, 1:] + each[:, :-1]) / 2 for each in edges])
+    quantiles = [list(map(QuantileFunction, view)) for view in distributions.samples]
+    return ReferenceStatistics(record, scales, quantiles)
+
+
+def reference_record(name: str, reference: ReferenceStatistics | None) -> Records:
+    return {name: pack(reference.record) if reference else None}
+
+
+@np.errstate(all="ignore")
+def reduce_runs(
+    context: WorkerContext,
+    runs: Sequence[tuple[Run, Run]],
+    request: Request,
+    reference_name: str,
+    reference: ReferenceStatistics | None,
+    *_: Any,
+) -> Records:
+    """`runs` has each run with the mc run of its seed and size."""
+    records: Records = {}
+    absent = [] if reference else [reference_name]
+
+    # Neighbouring runs have the same partner.
+    @functools.lru_cache(maxsize=2)
+    def found(name: str) -> Samples | None:
+        if (samples := _open_samples(context, by_name[name], request)) is None:
+            absent.append(name)
+        return samples
+
+    by_name = {run.name: run for pair in runs for run in pair}
+    for run, mc in runs:
+        partner = found(mc.name)
+        if own := found(run.name):
+            partner = None if run.name == mc.name else partner
+            records[run.name] = pack(_reduce(context, own, partner, run, request, reference))
+    return records | dict.fromkeys(absent)
+
+
+def open_run(context: WorkerContext, run: Run) -> StoredRun | None:
+    try:
+        return None if run.name in context.unreadable else StoredRun(context.enter(), run.name)
+    except FileNotFoundError:
+        return None
+
+
+def pack(record: Record) -> bytes:
+    """Joint histograms are mostly zeros."""
+    return zlib.compress(pickle.dumps(record), level=1)
+
+
+def unpack(packed: bytes | None) -> Record:
+    return pickle.loads(zlib.decompress(packed)) if packed else {}
+
+
+def _open_samples(context: WorkerContext, run: Run, request: Request) -> Samples | None:
+    stored = open_run(context, run)
+    return Samples(stored, run, request.observables, request.states) if stored else None
+
+
+def _checked_blocks(context: WorkerContext, samples: Samples) -> Iterator[Block]:
+    """A run whose spread was rounded away is redone, if this command may simulate."""
+    stored = samples.stored
+    is_suspect = context.may_redo and stored.attributes[FORMAT_KEY] == 1
+    for block in samples.blocks():
+        if is_suspect and block.times.stop == stored.layout.times and len(block.members) > 1:
+            end = block.samples[-1, : stored.layout.states]
+            if needs_float64(end) or ((np.ptp(end, axis=-1) == 0) & (abs(end[:, 0]) > 1e3)).any():
+                raise LostDigitsError(stored.name)
+        yield block
+
+
+def _reduce(
+    context: WorkerContext,
+    samples: Samples,
+    mc: Samples | None,
+    run: Run,
+    request: Request,
+    reference: ReferenceStatistics | None,
+) -> Record:
+    layout, stored, measures = samples.layout, samples.stored, request.measures
+    sums = PowerSums(layout.times, layout.states)
+    distributions = Distributions(samples, measures, reference.scales) if reference else None
+    moments = reference.record["reference_moments"] if reference else None
+    paired = PairedErrors(mc, run.group_size, measures.window_times, moments) if mc else None
+    trajectory = np.empty((layout.times, layout.states))
+    for block in _checked_blocks(context, samples):
+        sums.add(_slice(block.times), block.samples)
+        if block.members.start == 0:
+            trajectory[_slice(block.times)] = block.samples[..., 0]
+        if distributions:
+            distributions.add(block)
+        if paired:
+            paired.add(block)
+
+    record = _moments(sums, measures) | {"trajectory": trajectory}
+    record |= {name: stored.attributes[name] for name in ("cpu_seconds", "highest_unstable_mode")}
+    if paired:
+        record["paired"] = paired.sums
+    if reference and distributions:
+        E2 = np.abs(record["moments"][1] - reference.record["reference_moments"][1])
+        record |= {"E2": E2, "window_E2": E2[_slice(measures.window_times)].mean(axis=0)}
+        record |= _densities(distributions.histograms)
+        distances = [
+            np.array([other.distance(own) for other, own in zip(*view, strict=True)])
+            for view in zip(reference.quantiles, distributions.samples, strict=True)
+        ]
+        record |= _by_view("wasserstein", distances)
+    return record
+
+
+def _moments(sums: PowerSums, measures: Measures) -> Record:
+    pooled = sums.pooled_moments(_slice(measures.window_times))
+    return {"moments": sums.moments(), "window_moments": pooled}
+
+
+def _densities(histograms: Sequence[Histograms]) -> Record:
+    record: Record = {}
+    for name in ("pdf", "outside", "tail_probability", "joint_pdf"):
+        record |= _by_view(name, [getattr(each, name)() for each in histograms])
+    return record
+
+
+def _by_view(name: str, values: Sequence[Floats]) -> Record:
+    return {name: np.stack(values[:-1]), f"window_{name}": values[-1]}
+
+
+def _slice(times: range) -> slice:
+    return slice(times.start, times.stop)

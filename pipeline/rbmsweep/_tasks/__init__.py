@@ -1,1 +1,0 @@
-"""What does a worker do? It simulates runs, and reduces them."""
