@@ -5,8 +5,8 @@ import pytest
 
 import rbmsweep
 from rbmsweep import InputError
-from rbmsweep._config.resolve import resolve
 from rbmsweep._plots.style import label_swept_axis
+from rbmsweep._sweep.config import resolve_sweep
 from support.sweeps import tiny
 
 
@@ -25,7 +25,7 @@ class Labelled(rbmsweep.Model):
 
 
 def sweep_of(label="own", **vary):
-    return resolve(tiny(label=label, model=Labelled, vary=vary))[0]
+    return resolve_sweep(tiny(label=label, model=Labelled, vary=vary))[0]
 
 
 def test_a_key_that_sel_would_swallow_is_noted():
@@ -66,7 +66,7 @@ def test_a_name_that_another_system_cannot_store(monkeypatch, label, vary, syste
 
 
 def test_a_batch_size_that_no_longer_fits_is_left_out():
-    sweep, _ = resolve(tiny(parameters={"K": 14, "K1": 11}))
+    sweep, _ = resolve_sweep(tiny(parameters={"K": 14, "K1": 11}))
     assert sweep.studies[0].axes.p == (2,)
     assert sweep.notes == ("conceptual: rbm is left out at p = 5: p is more than K − K1.",)
 

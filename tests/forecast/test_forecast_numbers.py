@@ -22,7 +22,7 @@ def arrays_of(config, accuracy, out, schemes=None):
 
 def work_against_mc(sampling):
     """Counted, so the same on every machine."""
-    a_member = Level((full_model(sampling.case),)).work(sampling.case)
+    a_member = Level((full_model(sampling.variant),)).work(sampling.variant)
     return sampling.ledger.work / (sampling.accuracy.plain_members(sampling.wanted) * a_member)
 
 
@@ -36,7 +36,7 @@ def test_the_levels_remove_the_bias_of_the_cheapest(tmp_path):
     assert 1.96 * stderr[1, -1] <= 0.01 * moments[1, -1]
     assert work_against_mc(sampling) < 0.5
 
-    lowest = estimate([sampling.terms[0].sums], sampling.frame, sampling.case.is_event())
+    lowest = estimate([sampling.terms[0].sums], sampling.frame, sampling.variant.is_event())
     values, errors = in_own_units(lowest, sampling.frame)
     assert abs(values[0, -1] - truth[0, -1]) > 10 * errors[0, -1]
 
@@ -87,7 +87,7 @@ def test_a_level_that_fails_late_is_dropped_whole(parameters, reason, tmp_path):
 def test_a_pilot_expects_closer_settings_to_disagree_less_on_an_event(tmp_path):
     config = linear({"states": "high"}, observables={"high": "u > 1.3"})
     sampling, _ = sampled(config, 0.03, tmp_path)
-    candidates = candidates_of(sampling.case)
+    candidates = candidates_of(sampling.variant)
     near, far = (sampling.pilot.unseen[:, 0, index] for index in (1, len(candidates) - 1))
     assert (near > 0).all()
     assert (near < far / 2).all()

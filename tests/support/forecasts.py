@@ -5,7 +5,7 @@ import xarray as xr
 
 from rbmsweep import Config, Model
 from rbmsweep._forecast.config import resolve_forecast
-from rbmsweep._forecast.levels.variants import cases_of
+from rbmsweep._forecast.levels.variants import forecast_variants
 from rbmsweep._forecast.sampling.ledger import Outlook
 from rbmsweep._forecast.sampling.sampling import Sampling
 from rbmsweep._forecast.tasks.sample_level import run_jobs
@@ -82,17 +82,19 @@ def linear(report=None, seed=0, **table):
 
 
 def sampled(config, accuracy, out, schemes=None):
-    """The finished sampling of the config's one case, and the study's measures."""
+    """The finished sampling of the config's one variant, and the study's measures."""
     sweep, models = resolve_forecast(config, accuracy)
-    [case], [[system]] = cases_of(sweep), models.values()
+    [variant], [[system]] = forecast_variants(sweep), models.values()
     output, schemes = Output(out), {} if schemes is None else schemes
     output.claim()
-    sampling = Sampling(case, accuracy, output.directory)
+    sampling = Sampling(variant, accuracy, output.directory)
     for jobs in sampling.steps():
         if jobs and not isinstance(jobs, Outlook):
             for stride in {stride for job in jobs for stride in job.strides} - schemes.keys():
-                schemes[stride] = discretise(system, case.timing.time(stride))
-            run_jobs(WorkerContext(output.directory), case, jobs, list(schemes), *schemes.values())
+                schemes[stride] = discretise(system, variant.timing.time(stride))
+            run_jobs(
+                WorkerContext(output.directory), variant, jobs, list(schemes), *schemes.values()
+            )
     return sampling, sweep.studies[0].measures
 
 

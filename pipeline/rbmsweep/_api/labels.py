@@ -9,7 +9,7 @@ from rbmsweep._config.study import Study
 from rbmsweep._config.values import find_label
 from rbmsweep._ensembles.algorithms import UNBATCHED
 from rbmsweep._errors import InputError, suggest
-from rbmsweep._sweep.plan.runs import Run, Variant
+from rbmsweep._sweep.plan.runs import Run, SweepVariant
 
 
 def check_names(labels: Mapping[str, Any], allowed: Mapping[str, Any]) -> None:
@@ -31,7 +31,7 @@ def find_run(study: Study, labels: Mapping[str, Any]) -> Run:
     check_names(labels, axes)
     place = [values.index(one_label(name, labels, values)) for name, values in study.vary.items()]
     shape = [len(values) for values in study.vary.values()]
-    variant = Variant(study, int(np.ravel_multi_index(place, shape)) if place else 0)
+    variant = SweepVariant(study, int(np.ravel_multi_index(place, shape)) if place else 0)
     algorithms = axes["algorithm"]
     offered = (*algorithms, "reference") if "algorithm" in labels else algorithms[1:] or algorithms
     algorithm = one_label("algorithm", labels, offered)

@@ -16,10 +16,11 @@ from rbmsweep._config.study import Study
 from rbmsweep._config.values import find_label, to_list, to_positive
 from rbmsweep._equations.observables import Observer
 from rbmsweep._errors import InputError, suggest, with_short_tracebacks
-from rbmsweep._runtime.output import Output
-from rbmsweep._storage.reading import open_group, open_samples
+from rbmsweep._storage.reading import open_group
 from rbmsweep._storage.snapshot import Snapshot
 from rbmsweep._sweep.stores.manifest import from_manifest
+from rbmsweep._sweep.stores.output import SweepOutput
+from rbmsweep._sweep.stores.reading import open_samples
 from rbmsweep._sweep.stores.run_store import is_whole
 from rbmsweep._sweep.stores.summary_format import SUMMARY
 from rbmsweep._sweep.summary.verdict import rank_settings
@@ -38,7 +39,7 @@ class Results(Mapping[str, xr.Dataset]):
     """
 
     def __init__(self, out: str | os.PathLike[str]) -> None:
-        self._output = output = Output(out)
+        self._output = output = SweepOutput(out)
         self._upgraded: dict[str, xr.Dataset] = {}
         self._directory, self._sweep = output.directory, output.read_sweep()
         self._summary: Snapshot | None = None

@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING
 from rbmsweep._api.results import Results
 from rbmsweep._config.config import Config, as_config
 from rbmsweep._errors import with_short_tracebacks
-from rbmsweep._runtime.output import Output
 from rbmsweep._runtime.progress import Progress
 from rbmsweep._runtime.workers import Workers
 from rbmsweep._sweep.figures.tables import instability_warning
 from rbmsweep._sweep.outcome import progress_remarks
 from rbmsweep._sweep.pipeline import run_sweep
+from rbmsweep._sweep.stores.output import SweepOutput
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -34,7 +34,7 @@ def run(
     left out and unstable modes give warnings. Bad input raises `InputError`.
     """
     place = Workers(client=client, count=workers)
-    outcome = run_sweep(as_config(config), Output(out), place, Progress())
+    outcome = run_sweep(as_config(config), SweepOutput(out), place, Progress())
     failures = "\n".join(progress_remarks(outcome.inventory))
     unstable = (instability_warning(*each) for each in outcome.summaries.items())
     for text in filter(None, (*outcome.sweep.notes, *unstable, *outcome.warnings, failures)):

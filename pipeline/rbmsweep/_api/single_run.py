@@ -16,10 +16,11 @@ from rbmsweep._errors import InputError, with_short_tracebacks
 from rbmsweep._kernels.scheme import discretise
 from rbmsweep._memory import free_memory
 from rbmsweep._models import BUILT_IN, Model
+from rbmsweep._storage.format import LONG_NAMES
 from rbmsweep._sweep.plan.cost import layout_of, saved_values, task_bytes
 from rbmsweep._sweep.plan.plan import size_text
-from rbmsweep._sweep.plan.runs import Variant
-from rbmsweep._sweep.stores.run_format import DIMENSIONS, LONG_NAMES
+from rbmsweep._sweep.plan.runs import SweepVariant
+from rbmsweep._sweep.stores.run_format import DIMENSIONS
 from rbmsweep._sweep.tasks.simulate import simulate_in_memory
 
 # Asking for the free memory takes longer than so small a run.
@@ -61,7 +62,7 @@ def simulate(
     [[instance]] = models.values()
     for note in sweep.notes:
         warnings.warn(note, stacklevel=3)
-    *_, run = Variant(study, 0).grid()
+    *_, run = SweepVariant(study, 0).grid()
     is_own_model = type(instance.model) not in BUILT_IN.values()
     is_left_to_default = algorithm is None and p is None and tau is None
     if is_own_model and is_left_to_default and run.spec.algorithm != "mc":

@@ -2,18 +2,18 @@
 
 from rbmsweep._cli.console import INTERRUPTED, Terminal
 from rbmsweep._config.config import Config
-from rbmsweep._config.resolve import resolve
 from rbmsweep._config.values import to_positive
 from rbmsweep._errors import InputError
-from rbmsweep._runtime.output import Output
 from rbmsweep._runtime.progress import duration_text
-from rbmsweep._runtime.workers import Workers
+from rbmsweep._runtime.workers import PROCESS_BYTES, Workers
+from rbmsweep._sweep.config import resolve_sweep
 from rbmsweep._sweep.outcome import Outcome, progress_remarks, redo_remarks
 from rbmsweep._sweep.pipeline import plot_sweep, run_sweep
 from rbmsweep._sweep.plan.inventory import Inventory
-from rbmsweep._sweep.plan.plan import PROCESS_BYTES, check_room, size_text, timed_stepping
+from rbmsweep._sweep.plan.plan import check_room, size_text, timed_stepping
 from rbmsweep._sweep.publishing import REPORT
 from rbmsweep._sweep.steps import plan_sweep
+from rbmsweep._sweep.stores.output import SweepOutput
 from rbmsweep._sweep.stores.summary_format import SUMMARY
 
 _TERMINAL_ROWS = 30
@@ -31,7 +31,7 @@ def run(
     config, terminal = Config.load(source), Terminal()
     workers = Workers(scheduler=scheduler, count=count, are_processes=True)
     try:
-        outcome = run_sweep(config, Output(out), workers, terminal, **_report(**flags))
+        outcome = run_sweep(config, SweepOutput(out), workers, terminal, **_report(**flags))
     except KeyboardInterrupt:
         terminal.warn("Interrupted. Finished runs are kept, and the same command goes on.")
         return INTERRUPTED
@@ -41,9 +41,9 @@ def run(
 
 def plan(source: str, out: str) -> None:
     config, terminal = Config.load(source), Terminal()
-    sweep, models = resolve(config)
+    sweep, models = resolve_sweep(config)
     workers = Workers(are_processes=True).or_queue(config.cluster)
-    inventory, left = plan_sweep(sweep, Output(out))
+    inventory, left = plan_sweep(sweep, SweepOutput(out))
     for note in *sweep.notes, *redo_remarks(inventory):
         terminal.note(note)
     stepping, count = timed_stepping(left, inventory, models), workers.local_count(left)
@@ -66,7 +66,7 @@ def plan(source: str, out: str) -> None:
 
 
 def status(out: str) -> int:
-    output, terminal = Output(out), Terminal()
+    output, terminal = SweepOutput(out), Terminal()
     inventory = Inventory(output, output.read_sweep())
     for study in inventory.sweep.studies:
         counts = inventory.counts(study)
@@ -84,7 +84,9 @@ def status(out: str) -> int:
 
 def plot(out: str, shows_all: bool, **flags: str | None) -> None:
     terminal = Terminal()
-    outcome = plot_sweep(Output(out), Workers(are_processes=True), terminal, **_report(**flags))
+    outcome = plot_sweep(
+        SweepOutput(out), Workers(are_processes=True), terminal, **_report(**flags)
+    )
     _show_results(outcome, terminal, shows_all)
 
 

@@ -12,7 +12,7 @@ from rbmsweep._forecast.progress import DAY, ForecastProgress
 from rbmsweep._runtime.progress import duration_text
 
 if TYPE_CHECKING:
-    from rbmsweep._sweep.figures.tables import Table
+    from rbmsweep._plots.tables import Table
     from rbmsweep._sweep.figures.verdicts import Verdict
 
 INTERRUPTED = 130  # the exit status after Ctrl-C

@@ -1,7 +1,7 @@
 """What a user should know of a study before it runs: what is left out, and what is assumed."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from typing import Any
 
 from rbmsweep._config.labels import notes_on_labels
@@ -13,14 +13,16 @@ from rbmsweep._models import Model
 from rbmsweep._models.methods import notes_on_methods
 
 
-def notes_on(study: Study, grid: SweepTable, model: Model) -> list[str]:
+def notes_on(
+    study: Study, grid: SweepTable, model: Model, stored_names: Collection[str]
+) -> list[str]:
     remarks = (
         *_nothing_to_batch(study, grid),
         *notes_on_methods(model),
         *misleading_names(model),
         *_assumptions(study),
         *_short_regroupings(study, grid),
-        *notes_on_labels(study),
+        *notes_on_labels(study, stored_names),
     )
     return [f"{study.label}: {remark}" for remark in remarks]
 

@@ -16,7 +16,6 @@ from rbmsweep._errors import InputError, explain, match_name, shown, suggest
 from rbmsweep._models import BUILT_IN, Model
 from rbmsweep._models.loading import load_model_class, user_code
 from rbmsweep._models.parameters import prepared, takes_sequence
-from rbmsweep._sweep.stores.summary_format import RESERVED_NAMES
 
 
 def find_model(label: str, table: ModelTable, folder: Path, where: str) -> type[Model] | Model:
@@ -59,8 +58,6 @@ def instances(
             if name not in varied:
                 value = given[name] if takes_sequence(annotation) else single(given[name])
                 fixed[name] = _to_parameter(annotation, value)
-            elif name in RESERVED_NAMES:
-                raise ValueError("results use this name themselves: rename the parameter")
             else:
                 vary[name] = _axis(annotation, varied[name])
         except (ValueError, TypeError) as error:

@@ -1,7 +1,7 @@
 """Check a whole config, before any work."""
 
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -13,7 +13,7 @@ from rbmsweep._config.notes import left_out_notes, notes_on
 from rbmsweep._config.observables import observables_of
 from rbmsweep._config.parameters import find_model, instances
 from rbmsweep._config.start import start_of
-from rbmsweep._config.study import Axes, Study, Sweep, why_left_out
+from rbmsweep._config.study import Axes, CheckedConfig, Study, joint_pairs, why_left_out
 from rbmsweep._config.tables import ModelTable, ReportTable, SweepTable, as_table
 from rbmsweep._config.times import measures_of, timing_of, whole_steps
 from rbmsweep._ensembles.algorithms import ALGORITHMS, SCHEME_VERSION, UNBATCHED
@@ -24,7 +24,6 @@ from rbmsweep._equations.system import System
 from rbmsweep._errors import InputError, match_name, suggest
 from rbmsweep._models import BUILT_IN
 from rbmsweep._models.checks import check_model
-from rbmsweep._sweep.statistics.distributions import joint_pairs
 
 # For each label, the models in the order of its study's variants.
 Models = dict[str, list[System]]
@@ -38,7 +37,8 @@ _HOMES = {
 }
 
 
-def resolve(config: Config) -> tuple[Sweep, Models]:
+def resolve(config: Config, stored_names: Collection[str] = ()) -> tuple[CheckedConfig, Models]:
+    """`stored_names` are those of the arrays beside which a varied parameter will be stored."""
     common = SweepTable.parse(config.sweep, "sweep", _HOMES)
     report = ReportTable.parse(config.report, "report", _HOMES)
     tables = as_table(config.models, "models")
@@ -57,16 +57,27 @@ def resolve(config: Config) -> tuple[Sweep, Models]:
         study, models[label] = _study(label, table, grid, Path(config.folder))
         left_out += left_out_notes(study)
         studies.append(_without_unused(study))
-        notes += notes_on(studies[-1], grid, models[label][0].model)
+        notes += notes_on(studies[-1], grid, models[label][0].model, stored_names)
         limits.check("the points of the sweep", sum(s.points for s in studies), limits.POINTS)
     if left_out and all(study.axes.algorithm == ("mc",) and not study.axes.dt for study in studies):
         raise InputError("nothing but mc is left to run.\n" + "\n".join(left_out))
     states = known_states(report.states, studies, "report.states")
     all_notes = *left_out, *notes
-    sweep = Sweep(
+    checked = CheckedConfig(
         tuple(studies), report.tolerance, report.figures, all_notes, report.accuracy, states
     )
-    return sweep, models
+    return checked, models
+
+
+def check_varied_names(checked: CheckedConfig, reserved: Collection[str]) -> None:
+    """A varied parameter becomes a dimension of the results, beside their own names."""
+    for study in checked.studies:
+        for name in study.vary:
+            if name in reserved:
+                raise InputError(
+                    f"models.{study.label}.vary.{name}: "
+                    "results use this name themselves: rename the parameter"
+                )
 
 
 def known_states(names: Iterable[str], studies: Iterable[Study], where: str) -> tuple[str, ...]:

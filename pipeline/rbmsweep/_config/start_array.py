@@ -14,7 +14,7 @@ from rbmsweep._config import limits
 from rbmsweep._config.start_gaps import gaps_in
 from rbmsweep._config.start_names import StateNames
 from rbmsweep._errors import InputError
-from rbmsweep._sweep.stores.run_format import LONG_NAMES
+from rbmsweep._storage.format import LONG_NAMES
 
 # By these attributes, a variable in CF's convention names others that only describe it.
 _CF_REFERENCES = ("bounds", "climatology", "grid_mapping", "ancillary_variables", "cell_measures")

@@ -1,4 +1,4 @@
-"""A checked sweep. It is plain data, and is stored beside the results."""
+"""A config once it is checked. It is plain data, which a sweep stores beside its results."""
 
 import math
 from dataclasses import dataclass, field
@@ -9,6 +9,7 @@ from rbmsweep._ensembles.spec import Timing
 from rbmsweep._equations.facts import ModelFacts
 
 DEFAULT_ACCURACY = 0.02
+JOINT_STATES = 6
 
 
 @dataclass(frozen=True)
@@ -81,8 +82,30 @@ class Study:
         return (*max((model.states for model in self.models), key=len), *self.observables)
 
 
+class Variant:
+    """A study at one value of each key of `vary`. Each pipeline adds what it makes of it."""
+
+    def __init__(self, study: Study, index: int) -> None:
+        self.label = study.label
+        self.index = index  # among the study's models
+        self.model = study.models[index]
+        self.varied = {name: self.model.parameters[name] for name in study.vary}
+        self.timing = study.timing
+        self.observables = study.observables
+
+    @property
+    def title(self) -> str:
+        return ", ".join([self.label, *(f"{key} = {x}" for key, x in self.varied.items())])
+
+    @property
+    def states(self) -> tuple[str, ...]:
+        return (*self.model.states, *self.observables)
+
+
 @dataclass(frozen=True)
-class Sweep:
+class CheckedConfig:
+    """All that a config asks for, of a sweep or of a forecast."""
+
     studies: tuple[Study, ...]
     tolerance: float | None
     figures: bool
@@ -105,6 +128,11 @@ class Goal:
     accuracy: float
     states: tuple[str, ...]
     tolerance: float | None
+
+
+def joint_pairs(states: int) -> list[tuple[int, int]]:
+    """Ordered so that the pairs of fewer states come first."""
+    return [(i, j) for j in range(min(states, JOINT_STATES)) for i in range(j)]
 
 
 def why_left_out(model: ModelFacts, algorithm: str, p: int) -> str | None:

@@ -6,8 +6,8 @@ from typing import Any
 
 from rbmsweep._config import limits
 from rbmsweep._config.config import Config
-from rbmsweep._config.resolve import Models, resolve
-from rbmsweep._config.study import DEFAULT_ACCURACY, Sweep
+from rbmsweep._config.resolve import Models, check_varied_names, resolve
+from rbmsweep._config.study import DEFAULT_ACCURACY, CheckedConfig
 from rbmsweep._config.tables import SweepTable, as_table, with_known_keys
 from rbmsweep._config.values import to_positive
 from rbmsweep._errors import InputError, match_name
@@ -18,24 +18,24 @@ _RESULT_VALUES = 50_000_000  # which the driver holds, and returns
 _ADVICE = "; raise save_every"
 
 
-def resolve_forecast(config: Config, accuracy: Any) -> tuple[Sweep, Models]:
-    """The sweep's `accuracy` is the one given here, or else the config's, or else the default."""
+def resolve_forecast(config: Config, accuracy: Any) -> tuple[CheckedConfig, Models]:
+    """Its `accuracy` is the one given here, or else the config's, or else the default."""
     models = {key: _without_grid(x, key) for key, x in as_table(config.models, "models").items()}
     common = _kept(config.sweep, "sweep") | {"algorithm": "mc"}
-    sweep, systems = resolve(replace(config, sweep=common, models=models))
+    stored_names = *COORDINATES, *VARIABLES
+    checked, systems = resolve(replace(config, sweep=common, models=models), stored_names)
+    check_varied_names(checked, stored_names)
     values = 0
-    for study in sweep.studies:
+    for study in checked.studies:
         where, measures, states = f"models.{study.label}", study.measures, len(study.states)
         cells = study.timing.saves * states
         limits.check(f"{where}: a forecast's saved times × states", cells, _CELLS, _ADVICE)
         densities = 4 * states * measures.bins * len(measures.views)
         values += len(study.models) * ((12 + 2 * len(QUANTILES)) * cells + densities)
-        for name in study.vary.keys() & {*COORDINATES, *VARIABLES}:
-            raise InputError(f"{where}.vary.{name}: a forecast has this name too: rename it")
     limits.check("the values of the forecast", values, _RESULT_VALUES, f"{_ADVICE}, or vary less")
     if accuracy is None:
-        accuracy = sweep.accuracy or DEFAULT_ACCURACY
-    return replace(sweep, accuracy=checked_accuracy(accuracy, "accuracy")), systems
+        accuracy = checked.accuracy or DEFAULT_ACCURACY
+    return replace(checked, accuracy=checked_accuracy(accuracy, "accuracy")), systems
 
 
 def checked_accuracy(value: Any, where: str) -> float:

@@ -1,4 +1,4 @@
-"""The Dask tasks of a forecast. Several cases are under way at once, each in rounds of its own."""
+"""The Dask tasks of a forecast. Several variants are under way at once, each in its rounds."""
 
 import functools
 from collections import Counter, deque
@@ -10,7 +10,7 @@ from distributed import Client, Future, KilledWorker
 
 from rbmsweep._config.resolve import Models
 from rbmsweep._errors import StoppedError
-from rbmsweep._forecast.levels.variants import Case
+from rbmsweep._forecast.levels.variants import ForecastVariant
 from rbmsweep._forecast.progress import Prospect
 from rbmsweep._forecast.sampling.ledger import Outlook, Steps
 from rbmsweep._forecast.sampling.sampling import Sampling
@@ -49,25 +49,25 @@ class ForecastGraph:
     def threads(self) -> int:
         return self._submitter.threads
 
-    def pilot(self, cases: Sequence[Case], accuracy: float) -> None:
-        """Take each case as far as its first outlook, and time that work."""
+    def pilot(self, variants: Sequence[ForecastVariant], accuracy: float) -> None:
+        """Take each variant as far as its first outlook, and time that work."""
         seconds = work = 0.0
-        for sampling in self._drive(cases, accuracy, stops_at_outlook=True):
+        for sampling in self._drive(variants, accuracy, stops_at_outlook=True):
             seconds, work = seconds + sampling.ledger.cpu_seconds, work + sampling.ledger.work
         self._prospect.pace = seconds / work
 
-    def sample(self, cases: Sequence[Case], accuracy: float) -> Iterator[Sampling]:
-        """Each case when it is finished. It starts afresh, so that no pilot is held meanwhile."""
-        for sampling in self._drive(cases, accuracy, stops_at_outlook=False):
-            self._prospect.revise(sampling.case, Outlook(0, ""))
+    def sample(self, variants: Sequence[ForecastVariant], accuracy: float) -> Iterator[Sampling]:
+        """Each variant when it is finished. It starts afresh, so no pilot is held meanwhile."""
+        for sampling in self._drive(variants, accuracy, stops_at_outlook=False):
+            self._prospect.revise(sampling.variant, Outlook(0, ""))
             yield sampling
 
     def _drive(
-        self, cases: Sequence[Case], accuracy: float, stops_at_outlook: bool
+        self, variants: Sequence[ForecastVariant], accuracy: float, stops_at_outlook: bool
     ) -> Iterator[Sampling]:
-        a_case = max(64 * case.cells * bin_count(case.cells) for case in cases)
-        most_held = max(_HELD_BYTES // a_case, 1)
-        waiting, active = deque(cases), dict[Sampling, Steps[None]]()
+        a_variant = max(64 * variant.cells * bin_count(variant.cells) for variant in variants)
+        most_held = max(_HELD_BYTES // a_variant, 1)
+        waiting, active = deque(variants), dict[Sampling, Steps[None]]()
         try:
             while waiting or active:
                 if waiting and len(active) < min(most_held, 2 * self.threads):
@@ -88,7 +88,7 @@ class ForecastGraph:
         """Until it has to wait for jobs. False if it is finished."""
         for step in steps:
             if isinstance(step, Outlook):
-                self._prospect.revise(sampling.case, step)
+                self._prospect.revise(sampling.variant, step)
                 if stops_at_outlook:
                     break
             elif step:
@@ -103,8 +103,8 @@ class ForecastGraph:
         self._running[sampling] += len(bundles)
         for bundle in bundles:
             strides = sorted(set().union(*(job.strides for job in bundle)))
-            schemes: list[Any] = [self._scheme(sampling.case, stride) for stride in strides]
-            task = partial(run_jobs, self._context, sampling.case, bundle, strides)
+            schemes: list[Any] = [self._scheme(sampling.variant, stride) for stride in strides]
+            task = partial(run_jobs, self._context, sampling.variant, bundle, strides)
             # Dask would search a scheme among the inputs for futures, which takes milliseconds.
             if all(isinstance(scheme, Scheme) for scheme in schemes):
                 task, schemes = partial(task, *schemes), []
@@ -120,12 +120,12 @@ class ForecastGraph:
         if not self._running[sampling]:
             self._ready.append(sampling)
         self._prospect.threads = self.threads
-        self._prospect.advance(sampling.case, work)
+        self._prospect.advance(sampling.variant, work)
 
-    def _discretise(self, case: Case, stride: int) -> Scheme | Future:
+    def _discretise(self, variant: ForecastVariant, stride: int) -> Scheme | Future:
         """A large one stays on the workers."""
-        dt = case.timing.dt if stride == 1 else case.timing.time(stride)
-        scheme = discretise(self._models[case.label][case.index], dt)
+        dt = variant.timing.dt if stride == 1 else variant.timing.time(stride)
+        scheme = discretise(self._models[variant.label][variant.index], dt)
         return self._submitter.shared(scheme, scheme.nbytes)
 
 

@@ -14,7 +14,7 @@ from rbmsweep._forecast import publishing
 from rbmsweep._forecast.config import resolve_forecast
 from rbmsweep._forecast.graph import ForecastGraph
 from rbmsweep._forecast.levels.levels import Demand, demand_of
-from rbmsweep._forecast.levels.variants import Case, cases_of
+from rbmsweep._forecast.levels.variants import ForecastVariant, forecast_variants
 from rbmsweep._forecast.progress import ForecastProgress, Prospect
 from rbmsweep._forecast.record import Record, record_of
 from rbmsweep._forecast.stores.sum_files import remove_copies
@@ -30,31 +30,31 @@ def run_forecast(
 ) -> dict[str, xr.Dataset]:
     # Check the config, and trace its models.
     meter = Meter()
-    sweep, models = resolve_forecast(config, accuracy)
-    cases, wanted = cases_of(sweep), float(sweep.accuracy or 0)
-    workers, identity = workers.or_queue(config.cluster), publishing.identity_of(sweep, cases)
-    measures = {study.label: study.measures for study in sweep.studies}
-    for note in sweep.notes:
+    checked, models = resolve_forecast(config, accuracy)
+    variants, wanted = forecast_variants(checked), float(checked.accuracy or 0)
+    workers, identity = workers.or_queue(config.cluster), publishing.identity_of(checked, variants)
+    measures = {study.label: study.measures for study in checked.studies}
+    for note in checked.notes:
         progress.note(note)
 
     with _claimed(output, workers, progress):
         if publishing.has_forecast(output, identity):
             progress.note("The forecast was already done.")
         else:
-            remove_copies(output.directory, {case.folder for case in cases})
-            # Choose each case's levels, and say what the rest will cost.
-            with _piloted(cases, wanted, models, output, workers, meter, progress) as graph:
+            remove_copies(output.directory, {variant.folder for variant in variants})
+            # Choose each variant's levels, and say what the rest will cost.
+            with _piloted(variants, wanted, models, output, workers, meter, progress) as graph:
                 # Add members until the accuracy is met.
-                finished = graph.sample(cases, wanted)
-                records = [record_of(each, measures[each.case.label]) for each in finished]
+                finished = graph.sample(variants, wanted)
+                records = [record_of(each, measures[each.variant.label]) for each in finished]
             _check_some_finished(records)
             with locked(output, "publish", progress):
-                publishing.publish_forecast(output, sweep, records, identity, meter)
+                publishing.publish_forecast(output, checked, records, identity, meter)
 
         # Draw the figures and the report, from what was stored.
         with locked(output, "publish", progress):
-            forecasts = publishing.read_forecast(output, sweep)
-            publishing.publish_report(output, sweep, forecasts)
+            forecasts = publishing.read_forecast(output, checked)
+            publishing.publish_report(output, checked, forecasts)
     return forecasts
 
 
@@ -62,7 +62,6 @@ def run_forecast(
 def _claimed(output: Output, workers: Workers, progress: ForecastProgress) -> Iterator[None]:
     """A sweep takes the same lock, so neither clears away the other's temporary files."""
     output.check_usable()
-    publishing.check_not_newer(output)
     if workers.are_local:
         check_compiler()
     if not output.is_claimed():
@@ -75,7 +74,7 @@ def _claimed(output: Output, workers: Workers, progress: ForecastProgress) -> It
 
 @contextmanager
 def _piloted(
-    cases: Sequence[Case],
+    variants: Sequence[ForecastVariant],
     accuracy: float,
     models: Models,
     output: Output,
@@ -84,7 +83,7 @@ def _piloted(
     progress: ForecastProgress,
 ) -> Iterator[ForecastGraph]:
     """Local workers are started for a guess at the work, and again if the pilot finds far more."""
-    prospect, guess = Prospect(progress, accuracy, workers.are_local), demand_of(cases, accuracy)
+    prospect, guess = Prospect(progress, accuracy, workers.are_local), demand_of(variants, accuracy)
     with ExitStack() as cluster:
 
         def graph_for(demand: Demand) -> ForecastGraph:
@@ -92,7 +91,7 @@ def _piloted(
             return ForecastGraph(client, output.directory, models, prospect, meter, progress)
 
         graph = graph_for(guess)
-        graph.pilot(cases, accuracy)
+        graph.pilot(variants, accuracy)
         found = guess._replace(seconds=prospect.seconds)
         if workers.is_outgrown(guess, found):
             cluster.close()

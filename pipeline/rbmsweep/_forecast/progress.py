@@ -1,7 +1,7 @@
 """What a forecast says of its cost: before the long part, and again if it grows."""
 
 from rbmsweep._errors import InputError
-from rbmsweep._forecast.levels.variants import Case
+from rbmsweep._forecast.levels.variants import ForecastVariant
 from rbmsweep._forecast.sampling.ledger import Outlook
 from rbmsweep._runtime.progress import Progress, duration_text
 
@@ -20,11 +20,11 @@ class ForecastProgress(Progress):
 
 
 class Prospect:
-    """Adds up the cases' outlooks. `pace` is the CPU time of a second of counted work."""
+    """Adds up the variants' outlooks. `pace` is the CPU time of a second of counted work."""
 
     def __init__(self, progress: ForecastProgress, accuracy: float, are_local: bool) -> None:
         self._progress, self._accuracy, self._are_local = progress, accuracy, are_local
-        self._outlooks: dict[Case, Outlook] = {}
+        self._outlooks: dict[ForecastVariant, Outlook] = {}
         self._done = self._left = 0.0
         self._announced: float | None = None
         self.pace, self.threads = 1.0, 1
@@ -34,25 +34,25 @@ class Prospect:
         """The CPU time that is left."""
         return self._left * self.pace
 
-    def revise(self, case: Case, outlook: Outlook) -> None:
-        self._left += outlook.work - self._outlooks.get(case, Outlook(0, "")).work
-        self._outlooks[case] = outlook
+    def revise(self, variant: ForecastVariant, outlook: Outlook) -> None:
+        self._left += outlook.work - self._outlooks.get(variant, Outlook(0, "")).work
+        self._outlooks[variant] = outlook
         if self._announced is not None and self._done + self._left > 2 * self._announced + 5:
             self._progress.note("More members have shown a larger variance than the pilot did.")
             self.announce(self.threads)
 
-    def advance(self, case: Case, work: float) -> None:
-        if self._announced is not None and (outlook := self._outlooks.get(case)):
+    def advance(self, variant: ForecastVariant, work: float) -> None:
+        if self._announced is not None and (outlook := self._outlooks.get(variant)):
             self._done += work
-            self.revise(case, Outlook(max(outlook.work - work, 0), outlook.hardest))
+            self.revise(variant, Outlook(max(outlook.work - work, 0), outlook.hardest))
             self._progress.update(self._done, max(self._left, 0))
 
     def announce(self, threads: int) -> None:
         self.threads, self._announced = threads, self._done + self._left
         if self._left <= 0:
             return
-        case, outlook = max(self._outlooks.items(), key=lambda item: item[1].work)
-        seconds, cause = self.seconds, f"The hardest is {outlook.hardest} of {case.title}."
+        variant, outlook = max(self._outlooks.items(), key=lambda item: item[1].work)
+        seconds, cause = self.seconds, f"The hardest is {outlook.hardest} of {variant.title}."
         if seconds > _MOST_DAYS * DAY * max(threads, 0 if self._are_local else _LARGE_CLUSTER):
             raise InputError(
                 f"an accuracy of {self._accuracy:g} would take about {seconds / DAY:,.0f} days of "

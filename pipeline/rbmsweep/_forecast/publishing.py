@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from rbmsweep._config.study import Study, Sweep
-from rbmsweep._forecast.levels.variants import Case
+from rbmsweep._config.study import CheckedConfig, Study
+from rbmsweep._forecast.levels.variants import ForecastVariant
 from rbmsweep._forecast.record import Record
 from rbmsweep._forecast.stores import forecast_format as names
 from rbmsweep._forecast.stores.forecast_format import FORECAST, VARIABLES
@@ -17,7 +17,7 @@ from rbmsweep._provenance import now, versions
 from rbmsweep._runtime.meter import Meter
 from rbmsweep._runtime.output import Output, fingerprint
 from rbmsweep._statistics.moments import STATISTICS
-from rbmsweep._storage.format import FORMAT_KEY, FORMAT_VERSION, check_format
+from rbmsweep._storage.format import FORMAT_KEY, FORMAT_VERSION
 from rbmsweep._storage.reading import open_group
 from rbmsweep._storage.snapshot import Snapshot
 from rbmsweep._storage.streaming import ArrayStream, NewGroup
@@ -28,53 +28,47 @@ from rbmsweep._version import __version__
 _REVISION = 2
 
 
-def identity_of(sweep: Sweep, cases: Sequence[Case]) -> str:
-    shown = [(s.label, s.vary, s.measures, s.states) for s in sweep.studies]
-    judged = [(case.folder, case.judged_states) for case in cases]
-    return fingerprint(__version__, _REVISION, sweep.accuracy, shown, judged)
-
-
-def check_not_newer(output: Output) -> None:
-    try:
-        attributes = json.loads(output.directory.read(f"{FORECAST}/zarr.json"))["attributes"]
-        check_format(attributes, output.directory.path(FORECAST))
-    except (FileNotFoundError, NotADirectoryError, json.JSONDecodeError, KeyError):
-        return
+def identity_of(checked: CheckedConfig, variants: Sequence[ForecastVariant]) -> str:
+    shown = [(s.label, s.vary, s.measures, s.states) for s in checked.studies]
+    judged = [(variant.folder, variant.judged_states) for variant in variants]
+    return fingerprint(__version__, _REVISION, checked.accuracy, shown, judged)
 
 
 def has_forecast(output: Output, identity: str) -> bool:
     return output.published("forecast") == (identity, output.directory.sizes(FORECAST))
 
 
-def read_forecast(output: Output, sweep: Sweep) -> dict[str, xr.Dataset]:
+def read_forecast(output: Output, checked: CheckedConfig) -> dict[str, xr.Dataset]:
     """In memory, so that a later forecast cannot change it."""
     snapshot = Snapshot(output.directory, FORECAST, kept_bytes=2**24)
-    loaded = (open_group(snapshot, study.label).load() for study in sweep.studies)
-    return {s.label: x.drop_encoding() for s, x in zip(sweep.studies, loaded, strict=True)}
+    loaded = (open_group(snapshot, study.label).load() for study in checked.studies)
+    return {s.label: x.drop_encoding() for s, x in zip(checked.studies, loaded, strict=True)}
 
 
 def publish_forecast(
-    output: Output, sweep: Sweep, records: Sequence[Record], identity: str, meter: Meter
+    output: Output, checked: CheckedConfig, records: Sequence[Record], identity: str, meter: Meter
 ) -> None:
     with output.directory.scratch() as folder:
-        _write(folder / FORECAST, sweep, records, meter)
+        _write(folder / FORECAST, checked, records, meter)
         output.mark_published("forecast", None, {})
         output.directory.replace(FORECAST, folder / FORECAST)
     output.mark_published("forecast", identity, output.directory.sizes(FORECAST))
 
 
-def publish_report(output: Output, sweep: Sweep, forecasts: Mapping[str, xr.Dataset]) -> None:
+def publish_report(
+    output: Output, checked: CheckedConfig, forecasts: Mapping[str, xr.Dataset]
+) -> None:
     from rbmsweep._forecast.figures.report import render_forecast
 
     directory, (made_from, sizes) = output.directory, output.published("forecast-report")
     stamps = [(x.attrs["created"], x.cpu_seconds.values.tolist()) for x in forecasts.values()]
-    identity = fingerprint(output.published("forecast")[0], stamps, sweep.figures)
+    identity = fingerprint(output.published("forecast")[0], stamps, checked.figures)
     present = directory.sizes(names.FORECAST_FIGURES)
     if names.FORECAST_REPORT in directory.names():
         present[names.FORECAST_REPORT] = len(directory.read(names.FORECAST_REPORT))
     if made_from == identity and sizes.items() <= present.items():
         return
-    files = render_forecast(sweep, forecasts)
+    files = render_forecast(checked, forecasts)
     output.mark_published("forecast-report", None, sizes | dict.fromkeys(files, 0))
     for name, data in files.items():
         directory.write(name, data)
@@ -83,12 +77,12 @@ def publish_report(output: Output, sweep: Sweep, forecasts: Mapping[str, xr.Data
     output.mark_published("forecast-report", identity, {k: len(x) for k, x in files.items()})
 
 
-def _write(folder: Path, sweep: Sweep, records: Sequence[Record], meter: Meter) -> None:
+def _write(folder: Path, checked: CheckedConfig, records: Sequence[Record], meter: Meter) -> None:
     stamp = {FORMAT_KEY: FORMAT_VERSION, "created": now(), "versions": json.dumps(versions())}
     root, costs = NewGroup(folder, stamp), []
-    for study in sweep.studies:
-        own = sorted((x for x in records if x.case.label == study.label), key=_index_of)
-        group = root.add_group(study.label, stamp | _attributes(sweep, study, own))
+    for study in checked.studies:
+        own = sorted((x for x in records if x.variant.label == study.label), key=_index_of)
+        group = root.add_group(study.label, stamp | _attributes(checked, study, own))
         labels = _coordinates(study, own)
         for name, values in labels.items():
             group.add_labels(name, names.COORDINATES.get(name, f"parameter {name}"), values)
@@ -101,35 +95,37 @@ def _write(folder: Path, sweep: Sweep, records: Sequence[Record], meter: Meter) 
                 else:
                     stream.append(_placed(name, study, record, inner))
     root.close()
-    # Last, so that it counts the writing too. The cases share it by their own times.
+    # Last, so that it counts the writing too. The variants share it by their own times.
     factor = 1 + meter.seconds / max(sum(seconds for _, seconds in costs), 1e-9)
     for stream, seconds in costs:
         stream.append(seconds * factor)
 
 
 def _index_of(record: Record) -> int:
-    return record.case.index
+    return record.variant.index
 
 
-def _attributes(sweep: Sweep, study: Study, records: Sequence[Record]) -> dict[str, Any]:
+def _attributes(checked: CheckedConfig, study: Study, records: Sequence[Record]) -> dict[str, Any]:
     """Numbers and text alone, which netCDF can hold."""
-    timing, case = study.timing, records[0].case
-    events = case.is_event()[: len(case.states)]
+    timing, variant = study.timing, records[0].variant
+    events = variant.is_event()[: len(variant.states)]
     return {
         "coordinates": "status",
         "model": study.models[0].name,
         "parameters": json.dumps(study.fixed_parameters),
         "vary": json.dumps(list(study.vary)),
         "observables": json.dumps(study.observables),
-        "events": json.dumps([x for x, is_one in zip(case.states, events, strict=True) if is_one]),
-        "judged_states": json.dumps(sweep.judged_states(study)),
-        "accuracy": sweep.accuracy,
-        "seed": case.seed,
+        "events": json.dumps(
+            [x for x, is_one in zip(variant.states, events, strict=True) if is_one]
+        ),
+        "judged_states": json.dumps(checked.judged_states(study)),
+        "accuracy": checked.accuracy,
+        "seed": variant.seed,
         "T": timing.time(timing.steps),
         "dt": timing.dt,
         "window": timing.times()[list(study.measures.window)].tolist(),
-        "remarks": "\n".join(f"{x.case.title}: {text}" for x in records for text in x.remarks),
-        "warnings": "\n".join(f"{x.case.title}: {text}" for x in records for text in x.warnings),
+        "remarks": "\n".join(f"{x.variant.title}: {text}" for x in records for text in x.remarks),
+        "warnings": "\n".join(f"{x.variant.title}: {text}" for x in records for text in x.warnings),
     }
 
 
@@ -154,7 +150,7 @@ def _placed(name: str, study: Study, record: Record, sizes: Mapping[str, int]) -
     values = np.full(tuple(sizes.values()), fill_of(dtype), dtype)
     if name in record.arrays:
         own = record.arrays[name]
-        states = [study.states.index(state) for state in record.case.states]
+        states = [study.states.index(state) for state in record.variant.states]
         own_sizes = zip(sizes, np.shape(own), strict=True)
         places: Any = [states if key == "state" else range(size) for key, size in own_sizes]
         values[np.ix_(*places)] = own

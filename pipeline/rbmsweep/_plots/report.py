@@ -1,41 +1,12 @@
-"""One HTML file with the figures, tables, config and versions."""
+"""What both reports need: their templates, and the config as text."""
 
-import base64
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import jinja2
 
-from rbmsweep._config.study import DEFAULT_ACCURACY, Study, Sweep
-from rbmsweep._sweep.figures.catalogue import FigurePlan
-from rbmsweep._sweep.figures.tables import Table
-from rbmsweep._sweep.figures.verdicts import COLUMNS, Verdict
-
-
-def render_report(
-    sweep: Sweep,
-    verdicts: Sequence[Verdict],
-    tables: Sequence[Table],
-    figures: Sequence[FigurePlan],
-    files: Mapping[str, bytes],
-    remarks: Sequence[str],
-    summary_attributes: Mapping[str, Any],
-) -> bytes:
-    images = [base64.b64encode(files[f"figures/{plan.name}.png"]).decode() for plan in figures]
-    page = template("_sweep/figures/report.html.jinja").render(
-        sweep=sweep,
-        verdicts=verdicts,
-        verdict_columns=COLUMNS,
-        accuracy=sweep.accuracy or DEFAULT_ACCURACY,
-        tables=tables,
-        figures=list(zip(figures, images, strict=True)),
-        remarks=remarks,
-        config=config_text(sweep),
-        created=summary_attributes["created"],
-        versions=summary_attributes["versions"],
-    )
-    return page.encode()
+from rbmsweep._config.study import CheckedConfig, Study
 
 
 def template(name: str) -> jinja2.Template:
@@ -46,11 +17,11 @@ def template(name: str) -> jinja2.Template:
     ).get_template(name)
 
 
-def config_text(sweep: Sweep) -> str:
+def config_text(checked: CheckedConfig) -> str:
     """The config with its defaults filled in. It has no comments and no [cluster] table."""
-    wishes = {name: getattr(sweep, name) for name in ("accuracy", "states", "tolerance")}
+    wishes = {name: getattr(checked, name) for name in ("accuracy", "states", "tolerance")}
     tables = [_table("report", {name: value for name, value in wishes.items() if value})]
-    for study in sweep.studies:
+    for study in checked.studies:
         name = f"models.{_toml(study.label)}"
         # Where no algorithm has a p or a tau, its one label is 0.
         axes = {key: x for key, x in vars(study.axes).items() if any(x) or key == "seed"}

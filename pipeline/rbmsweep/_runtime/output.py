@@ -1,18 +1,15 @@
-"""What a sweep keeps beside its runs: its description, its failures and what it has published."""
+"""The output directory of any command: whether it is ours, and what is published in it."""
 
 import hashlib
 import json
 import os
 from typing import Any
 
-from rbmsweep._config.study import Sweep
 from rbmsweep._errors import InputError
 from rbmsweep._provenance import cause_of
 from rbmsweep._storage.bucket import open_directory
-from rbmsweep._storage.directory import FOLDERS, WORKSHOP, stem_of
-from rbmsweep._storage.format import FORMAT_KEY, FORMAT_VERSION, check_format
-from rbmsweep._sweep.stores.manifest import from_manifest, to_manifest
-from rbmsweep._sweep.stores.summary_format import SUMMARY
+from rbmsweep._storage.directory import FOLDERS, WORKSHOP
+from rbmsweep._storage.format import FORMAT_KEY, check_format
 
 MANIFEST = "sweep.json"
 # What operating systems and Git leave in a folder that its owner thinks of as empty.
@@ -30,15 +27,14 @@ class Output:
         manifest = self._read_json(MANIFEST) if MANIFEST in names else {}
         if FORMAT_KEY in manifest:
             check_format(manifest, root)
-            self.summary_attributes()
         elif WORKSHOP not in names and (others := sorted(filter(self._is_foreign, names))):
             raise InputError(
                 f"{root} holds files that are not rbmsweep's, such as {others[0]!r}: "
                 "choose a new or an empty directory for the output"
             )
-
-    def has_sweep(self) -> bool:
-        return MANIFEST in self._names()
+        for name in names:
+            if name.endswith(".zarr"):
+                self.attributes_of(name)
 
     def is_claimed(self) -> bool:
         return WORKSHOP in self._names()
@@ -51,42 +47,12 @@ class Output:
             reason = error.strerror or cause_of(error)
             raise InputError(f"cannot write to {self.directory.root}: {reason}") from None
 
-    def summary_attributes(self) -> dict[str, Any]:
-        """Empty if there is no summary."""
-        attributes = dict(self._read_json(f"{SUMMARY}/zarr.json").get("attributes", {}))
+    def attributes_of(self, store: str) -> dict[str, Any]:
+        """Of the store's root, or none if it is absent. A newer format is refused."""
+        attributes = dict(self._read_json(f"{store}/zarr.json").get("attributes", {}))
         if FORMAT_KEY in attributes:
-            check_format(attributes, self.directory.path(SUMMARY))
+            check_format(attributes, self.directory.path(store))
         return attributes
-
-    def write_sweep(self, sweep: Sweep) -> None:
-        manifest = {FORMAT_KEY: FORMAT_VERSION, **to_manifest(sweep)}
-        if self._read_json(MANIFEST) != json.loads(json.dumps(manifest)):
-            self._write_json(MANIFEST, manifest)
-
-    def read_sweep(self) -> Sweep:
-        root = self.directory.root
-        if not self.has_sweep():
-            raise InputError(f"{root} holds no sweep: it has no {MANIFEST}")
-        manifest = self._read_json(MANIFEST)
-        if FORMAT_KEY in manifest:
-            check_format(manifest, root)
-        try:
-            return from_manifest(manifest)
-        except ValueError:
-            raise InputError(
-                f"{root}/{MANIFEST} is damaged: `rbmsweep run` writes it again, and keeps the runs"
-            ) from None
-
-    def failures(self) -> dict[str, dict[str, Any]]:
-        """By the name of the run."""
-        records = (self._read_json(f"failures/{name}") for name in self.directory.names("failures"))
-        return {record["run"]: record for record in records if "run" in record}
-
-    def record_failure(self, record: dict[str, Any]) -> None:
-        self._write_json(_failure_file(record["run"]), record)
-
-    def forget_failure(self, run_name: str) -> None:
-        self.directory.remove(_failure_file(run_name))
 
     def published(self, what: str) -> tuple[str | None, dict[str, int]]:
         """The fingerprint of what it was made from, and the size of each of its files."""
@@ -135,7 +101,3 @@ class Output:
 
 def fingerprint(*parts: Any) -> str:
     return hashlib.sha256(repr(parts).encode()).hexdigest()[:24]
-
-
-def _failure_file(run_name: str) -> str:
-    return f"failures/{stem_of(run_name)}.json"

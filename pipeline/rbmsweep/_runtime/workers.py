@@ -16,6 +16,7 @@ from rbmsweep._storage.directory import Directory
 if TYPE_CHECKING:
     from distributed import Client
 
+PROCESS_BYTES = 250e6  # Python with Dask, numba and matplotlib
 _MOST_WORKERS, _MOST_SIDE_BY_SIDE = 1024, 8
 # Up to these, what processes would gain is less than they take to start.
 _THREAD_SECONDS, _THREAD_BYTES = 60, 1e9

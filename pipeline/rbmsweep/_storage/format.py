@@ -8,6 +8,9 @@ from rbmsweep._errors import InputError
 FORMAT_KEY = "rbmsweep_format"
 FORMAT_VERSION = 2
 
+# Of the samples of a run, which may also serve as a start.
+LONG_NAMES = {"samples": "state of each member", "time": "time", "state": "state variable"}
+
 # xarray raises when it reduces text along with numbers, but leaves coordinates alone.
 STATUS_VARIABLES = ("status", "reference_status")
 

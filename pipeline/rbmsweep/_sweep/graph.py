@@ -17,7 +17,7 @@ from rbmsweep._runtime.submitter import Submitter
 from rbmsweep._storage.streaming import Spool
 from rbmsweep._sweep.plan.cost import layout_of, reducing_seconds, simulating_seconds
 from rbmsweep._sweep.plan.inventory import Inventory
-from rbmsweep._sweep.plan.runs import Run, Variant, variants_of
+from rbmsweep._sweep.plan.runs import Run, SweepVariant, variants_of
 from rbmsweep._sweep.stores.run_store import (
     DamageError,
     LostDigitsError,
@@ -114,7 +114,7 @@ class Graph:
         settled = self._inventory.done, self._inventory.too_coarse, self._pending, self._failed_now
         return bool(self._models) and not any(run.name in names for names in settled)
 
-    def _submit_variant(self, variant: Variant, bundle_seconds: float) -> None:
+    def _submit_variant(self, variant: SweepVariant, bundle_seconds: float) -> None:
         study, context, reference = variant.study, self._context, variant.reference
         scheme, request = functools.cache(partial(self._scheme, variant)), Request.of(study)
         self._simulate([reference], scheme)
@@ -135,7 +135,7 @@ class Graph:
             task = partial(reduce_runs, context, pairs, request, reference.name)
             self._reduce(variant, bundle, task, measured, *self._awaited(bundle + partners))
 
-    def _scheme(self, variant: Variant, dt: float) -> Scheme | Future:
+    def _scheme(self, variant: SweepVariant, dt: float) -> Scheme | Future:
         scheme = discretise(self._models[variant.study.label][variant.index], dt)
         return self._submitter.shared(scheme, scheme.nbytes)
 
@@ -181,7 +181,7 @@ class Graph:
         self._pending |= {run.name: future for run in runs}
 
     def _reduce(
-        self, variant: Variant, runs: Sequence[Run], task: partial[Any], *inputs: Any
+        self, variant: SweepVariant, runs: Sequence[Run], task: partial[Any], *inputs: Any
     ) -> None:
         self._submitter.submit(
             task, *inputs, then=partial(self._on_reduced, variant.study.label, runs)

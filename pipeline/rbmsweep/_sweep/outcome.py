@@ -8,7 +8,7 @@ from rbmsweep._sweep.plan.inventory import Inventory
 if TYPE_CHECKING:
     import xarray as xr
 
-    from rbmsweep._sweep.figures.tables import Table
+    from rbmsweep._plots.tables import Table
     from rbmsweep._sweep.figures.verdicts import Verdict
 
 _TABLE_ROWS, _SHOWN_FAILURES = 2000, 20
@@ -22,7 +22,7 @@ class Outcome:
 
     @cached_property
     def summaries(self) -> dict[str, "xr.Dataset"]:
-        from rbmsweep._storage.reading import open_summary_group
+        from rbmsweep._sweep.stores.reading import open_summary_group
 
         directory = self.inventory.output.directory
         return {s.label: open_summary_group(directory, s.label) for s in self.sweep.studies}

@@ -4,11 +4,10 @@ from dataclasses import replace
 from typing import Any
 
 from rbmsweep._config.config import Config
-from rbmsweep._config.resolve import resolve
 from rbmsweep._runtime.claiming import explained, locked
-from rbmsweep._runtime.output import Output
 from rbmsweep._runtime.progress import Progress
 from rbmsweep._runtime.workers import Workers
+from rbmsweep._sweep.config import resolve_sweep
 from rbmsweep._sweep.outcome import Outcome
 from rbmsweep._sweep.publishing import has_summary, publish_figures
 from rbmsweep._sweep.steps import (
@@ -20,14 +19,15 @@ from rbmsweep._sweep.steps import (
     run_and_reduce,
     spooled,
 )
+from rbmsweep._sweep.stores.output import SweepOutput
 
 
 def run_sweep(
-    config: Config, output: Output, workers: Workers, progress: Progress, **report: Any
+    config: Config, output: SweepOutput, workers: Workers, progress: Progress, **report: Any
 ) -> Outcome:
     """`report` overrides keys of the config's [report]."""
     # Check the config, and trace its models.
-    sweep, models = resolve(config)
+    sweep, models = resolve_sweep(config)
     sweep, workers = replace(sweep, **report), workers.or_queue(config.cluster)
     for note in sweep.notes:
         progress.note(note)
@@ -47,7 +47,7 @@ def run_sweep(
                 return publish(inventory, records, workers, progress)
 
 
-def plot_sweep(output: Output, workers: Workers, progress: Progress, **report: Any) -> Outcome:
+def plot_sweep(output: SweepOutput, workers: Workers, progress: Progress, **report: Any) -> Outcome:
     """The last two steps alone, on the runs that are stored."""
     output.read_sweep()
     with explained(output), locked(output, "publish", progress):

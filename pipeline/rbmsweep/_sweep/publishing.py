@@ -48,7 +48,7 @@ def publish_summary(inventory: Inventory, records: Spool, scratch: Path) -> None
 
 
 def publish_figures(outcome: Outcome, mapper: Mapper) -> None:
-    from rbmsweep._plots.report import render_report
+    from rbmsweep._sweep.figures.report import render_report
 
     inventory = outcome.inventory
     output, sweep, directory = inventory.output, inventory.sweep, inventory.output.directory

@@ -5,10 +5,9 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 from rbmsweep._config.resolve import Models
-from rbmsweep._config.study import Sweep
+from rbmsweep._config.study import CheckedConfig
 from rbmsweep._kernels.cache import check_compiler
 from rbmsweep._runtime.claiming import explained, locked
-from rbmsweep._runtime.output import Output
 from rbmsweep._runtime.progress import Progress
 from rbmsweep._runtime.workers import Workers
 from rbmsweep._storage.streaming import Spool
@@ -17,12 +16,13 @@ from rbmsweep._sweep.outcome import Outcome, redo_remarks
 from rbmsweep._sweep.plan.inventory import Inventory
 from rbmsweep._sweep.plan.plan import Plan, check_room, make_plan
 from rbmsweep._sweep.publishing import has_figures, has_summary, publish_figures, publish_summary
+from rbmsweep._sweep.stores.output import SweepOutput
 
 if TYPE_CHECKING:
     from distributed import Client
 
 
-def plan_sweep(sweep: Sweep, output: Output) -> tuple[Inventory, Plan]:
+def plan_sweep(sweep: CheckedConfig, output: SweepOutput) -> tuple[Inventory, Plan]:
     output.check_usable()
     inventory = Inventory(output, sweep)
     is_finished = inventory.is_complete and has_summary(inventory)
@@ -31,7 +31,7 @@ def plan_sweep(sweep: Sweep, output: Output) -> tuple[Inventory, Plan]:
 
 @contextmanager
 def planned(
-    sweep: Sweep, output: Output, workers: Workers, progress: Progress
+    sweep: CheckedConfig, output: SweepOutput, workers: Workers, progress: Progress
 ) -> Iterator[tuple[Inventory, Plan]]:
     """The plan, and the sole right to carry it out. A sweep that is refused leaves nothing."""
 
@@ -85,7 +85,7 @@ def connected(
 
 
 @contextmanager
-def spooled(output: Output) -> Iterator[Spool]:
+def spooled(output: SweepOutput) -> Iterator[Spool]:
     """A place on disk for the record of each run."""
     with output.directory.scratch() as folder, open(folder / "records", "w+b") as file:
         yield Spool(file)

@@ -6,13 +6,13 @@ from pathlib import Path
 
 import xarray as xr
 
-from rbmsweep._config.study import Study, Sweep
+from rbmsweep._config.study import CheckedConfig, Study
 from rbmsweep._errors import InputError
 from rbmsweep._runtime.context import WorkerContext
-from rbmsweep._runtime.output import Output
 from rbmsweep._storage.streaming import Spool
 from rbmsweep._sweep.plan.inventory import Inventory
 from rbmsweep._sweep.plan.runs import variants_of
+from rbmsweep._sweep.stores.output import SweepOutput
 from rbmsweep._sweep.stores.run_store import DamageError
 from rbmsweep._sweep.summary.writing import write_summary
 from rbmsweep._sweep.tasks.reduce import Request, measure_reference, reduce_runs, reference_record
@@ -23,7 +23,7 @@ _FOR_THE_VERDICT = (
 )
 
 
-def verdict_variables(output: Output, sweep: Sweep, study: Study) -> xr.Dataset:
+def verdict_variables(output: SweepOutput, sweep: CheckedConfig, study: Study) -> xr.Dataset:
     """It reduces in this thread, and writes nothing to the output, which may be read-only."""
     study = replace(study, measures=replace(study.measures, bins=1, joint_bins=0), spectrum=0)
     inventory, request = Inventory(output, replace(sweep, studies=(study,))), Request.of(study)

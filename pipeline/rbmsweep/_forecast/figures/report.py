@@ -7,19 +7,21 @@ from dataclasses import replace
 
 import xarray as xr
 
-from rbmsweep._config.study import Sweep
+from rbmsweep._config.study import CheckedConfig
 from rbmsweep._forecast.figures.tables import tables_of
 from rbmsweep._forecast.stores.forecast_format import FORECAST_FIGURES, FORECAST_REPORT
 from rbmsweep._plots.report import config_text, template
 
 
-def render_forecast(sweep: Sweep, forecasts: Mapping[str, xr.Dataset]) -> dict[str, bytes]:
+def render_forecast(
+    checked: CheckedConfig, forecasts: Mapping[str, xr.Dataset]
+) -> dict[str, bytes]:
     """The report and the figures, by their names in the output directory."""
     files: dict[str, bytes] = {}
     sections = []
     for label, forecast in forecasts.items():
         images = []
-        if sweep.figures:
+        if checked.figures:
             from rbmsweep._forecast.figures.drawing import draw_forecast
 
             for name, caption, drawn in draw_forecast(label, forecast):
@@ -33,7 +35,7 @@ def render_forecast(sweep: Sweep, forecasts: Mapping[str, xr.Dataset]) -> dict[s
         labels=", ".join(forecasts),
         sections=sections,
         attributes=attributes,
-        config=config_text(replace(sweep, tolerance=None)),
+        config=config_text(replace(checked, tolerance=None)),
         versions=json.loads(attributes["versions"]),
     )
     return files | {FORECAST_REPORT: page.encode()}

@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from rbmsweep._forecast.statistics.multilevel import Z95
-from rbmsweep._sweep.figures.tables import Table
+from rbmsweep._plots.tables import Table
 
 _MOST_VARIANTS = 200
 

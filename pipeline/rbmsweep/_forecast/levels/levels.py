@@ -9,14 +9,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rbmsweep._ensembles.cost import member_seconds
 from rbmsweep._ensembles.spec import RunSpec
-from rbmsweep._forecast.levels.variants import Case
+from rbmsweep._forecast.levels.variants import ForecastVariant
 from rbmsweep._forecast.statistics.level_sums import bin_count
 from rbmsweep._forecast.statistics.multilevel import Z95
 from rbmsweep._kernels.design import LANES, round_up
+from rbmsweep._runtime.workers import PROCESS_BYTES
 from rbmsweep._statistics import Floats
-from rbmsweep._sweep.plan.cost import member_seconds
-from rbmsweep._sweep.plan.plan import PROCESS_BYTES
 
 LEAST_MEMBERS = 256  # of a level, so that its variance can be trusted
 # For each cell of a member: to save and sum one side or a pair, and to bin one side.
@@ -36,18 +36,18 @@ class Setting(NamedTuple):
         """Whether it can follow the other's noise."""
         return self != other and self.modes <= other.modes and self.stride % other.stride == 0
 
-    def spec(self, case: Case, seed: str, noise: "Setting") -> RunSpec:
-        own = RunSpec("truncated", 0, f"{case.streams} {seed}", case.timing, self.modes)
+    def spec(self, variant: ForecastVariant, seed: str, noise: "Setting") -> RunSpec:
+        own = RunSpec("truncated", 0, f"{variant.streams} {seed}", variant.timing, self.modes)
         return replace(own, stride=self.stride, noise_stride=noise.stride, noise_modes=noise.modes)
 
-    def text(self, case: Case) -> str:
-        modes = self.modes + case.model.parameters["K1"]
-        step = f"dt = {case.timing.time(self.stride):g}"
-        return f"{modes} modes and {step}" if case.model.batched_modes else step
+    def text(self, variant: ForecastVariant) -> str:
+        modes = self.modes + variant.model.parameters["K1"]
+        step = f"dt = {variant.timing.time(self.stride):g}"
+        return f"{modes} modes and {step}" if variant.model.batched_modes else step
 
 
-def full_model(case: Case) -> Setting:
-    return Setting(case.model.batched_modes, 1)
+def full_model(variant: ForecastVariant) -> Setting:
+    return Setting(variant.model.batched_modes, 1)
 
 
 @dataclass(frozen=True)
@@ -60,13 +60,13 @@ class Level:
     def name(self) -> str:
         return "-less-".join(f"p{side.modes}-r{side.stride}" for side in self.sides)
 
-    def specs(self, case: Case) -> list[RunSpec]:
-        return [side.spec(case, self.name, noise=self.sides[0]) for side in self.sides]
+    def specs(self, variant: ForecastVariant) -> list[RunSpec]:
+        return [side.spec(variant, self.name, noise=self.sides[0]) for side in self.sides]
 
-    def work(self, case: Case) -> float:
+    def work(self, variant: ForecastVariant) -> float:
         """Of one member, or pair."""
-        summing = case.cells * (_PAIR_SECONDS if self.sides[1:] else _SINGLE_SECONDS)
-        return summing + sum(member_seconds(case.model, spec) for spec in self.specs(case))
+        summing = variant.cells * (_PAIR_SECONDS if self.sides[1:] else _SINGLE_SECONDS)
+        return summing + sum(member_seconds(variant.model, spec) for spec in self.specs(variant))
 
 
 def levels_of(chain: Sequence[Setting]) -> list[Level]:
@@ -81,19 +81,19 @@ class Block:
     has_bins: bool
     work: float
 
-    def file(self, case: Case) -> str:
+    def file(self, variant: ForecastVariant) -> str:
         members = f"{self.members.start}-{self.members.stop}{'-binned' * self.has_bins}"
-        return f"{case.folder}/{self.level.name}/{members}"
+        return f"{variant.folder}/{self.level.name}/{members}"
 
 
-def blocks_of(case: Case, level: Level) -> Iterator[Block]:
+def blocks_of(variant: ForecastVariant, level: Level) -> Iterator[Block]:
     """Without end, and the same at any accuracy, so that a tighter one takes more of the same.
 
     They grow with the level, which keeps them few and wastes at most a sixteenth of it.
     """
-    work, start, index = level.work(case), 0, 0
-    storing = _STORED_BIN_SECONDS * case.cells * bin_count(case.cells) * len(level.sides)
-    is_binning_cheap = _BINNING_SECONDS * case.cells * len(level.sides) < work / 20
+    work, start, index = level.work(variant), 0, 0
+    storing = _STORED_BIN_SECONDS * variant.cells * bin_count(variant.cells) * len(level.sides)
+    is_binning_cheap = _BINNING_SECONDS * variant.cells * len(level.sides) < work / 20
     while True:
         done = start * work
         longest = min(max(done / 512, _USUAL_BLOCK), _LONGEST_BLOCK)
@@ -118,8 +118,8 @@ class Demand(NamedTuple):
     worker_bytes: float
 
 
-def demand_of(cases: Sequence[Case], accuracy: float) -> Demand:
+def demand_of(variants: Sequence[ForecastVariant], accuracy: float) -> Demand:
     """To size a local cluster before any pilot: as for plain mc on Gaussian states."""
-    work = sum(Level((full_model(case),)).work(case) for case in cases)
-    counts = max(case.cells * bin_count(case.cells) for case in cases)
+    work = sum(Level((full_model(variant),)).work(variant) for variant in variants)
+    counts = max(variant.cells * bin_count(variant.cells) for variant in variants)
     return Demand(2 * (Z95 / accuracy) ** 2 * work, PROCESS_BYTES + 2**26 + 32 * counts)

@@ -9,11 +9,11 @@ from collections.abc import Collection, Iterator, Sequence
 
 import numpy as np
 
+from rbmsweep._ensembles.cost import member_seconds
 from rbmsweep._forecast.levels.levels import Level, Setting, full_model, levels_of
-from rbmsweep._forecast.levels.variants import Case
+from rbmsweep._forecast.levels.variants import ForecastVariant
 from rbmsweep._forecast.statistics.accuracy import shares_of
 from rbmsweep._statistics import Floats
-from rbmsweep._sweep.plan.cost import member_seconds
 
 _PILOT_MEMBERS = 256, 64
 _PILOT_SHARE = 0.15  # of the work of plain mc, which is lost if no level helps
@@ -22,33 +22,33 @@ _STRIDES, _MOST_LEVELS = 4, 4
 _LEAST_SAVING, _GAIN_OF_A_LEVEL = 1.5, 1.05
 
 
-def candidates_of(case: Case) -> list[Setting]:
+def candidates_of(variant: ForecastVariant) -> list[Setting]:
     """The full model first."""
-    M, strides = case.model.batched_modes, _strides(case)
+    M, strides = variant.model.batched_modes, _strides(variant)
     modes = sorted({M, M // 4, M // 16, 0}, reverse=True)
     return [Setting(count, stride) for count in modes for stride in strides]
 
 
-def pilot_work(case: Case, members: int, settings: Sequence[Setting]) -> float:
-    specs = (each.spec(case, "pilot", full_model(case)) for each in settings)
-    return members * sum(member_seconds(case.model, spec) for spec in specs)
+def pilot_work(variant: ForecastVariant, members: int, settings: Sequence[Setting]) -> float:
+    specs = (each.spec(variant, "pilot", full_model(variant)) for each in settings)
+    return members * sum(member_seconds(variant.model, spec) for spec in specs)
 
 
-def affordable_pilot(case: Case, plain_work: float) -> int:
+def affordable_pilot(variant: ForecastVariant, plain_work: float) -> int:
     """Its members, or 0."""
-    most = _PILOT_SHARE * plain_work / pilot_work(case, 1, candidates_of(case))
+    most = _PILOT_SHARE * plain_work / pilot_work(variant, 1, candidates_of(variant))
     return next((members for members in _PILOT_MEMBERS if members <= most), 0)
 
 
 def best_chain(
-    case: Case, covariances: Floats, unseen: Floats, dropped: Collection[Setting]
+    variant: ForecastVariant, covariances: Floats, unseen: Floats, dropped: Collection[Setting]
 ) -> list[Setting]:
     """From the cheapest setting to the full model, which is alone if no level helps.
 
     `covariances` is (target, candidate, candidate), and so is `unseen`: the variance that a
     difference may have without the pilot's seeing it.
     """
-    candidates = candidates_of(case)
+    candidates = candidates_of(variant)
     known: dict[Level, tuple[Floats, float]] = {}
 
     def variances_and_work(level: Level) -> tuple[Floats, float]:
@@ -58,7 +58,7 @@ def best_chain(
             for other in coarse:
                 variances = variances + covariances[:, other, other] + unseen[:, fine, other]
                 variances -= 2 * covariances[:, fine, other]
-            known[level] = variances.clip(min=0), level.work(case)
+            known[level] = variances.clip(min=0), level.work(variant)
         return known[level]
 
     def cost(chain: list[Setting]) -> float:
@@ -72,11 +72,11 @@ def best_chain(
     return min(_chains(candidates[:1], usable), key=cost) if len(unseen) else candidates[:1]
 
 
-def no_safer_than(diverged: Setting, case: Case) -> set[Setting]:
+def no_safer_than(diverged: Setting, variant: ForecastVariant) -> set[Setting]:
     """A step that failed late may well fail with other modes too, and so may longer ones."""
     if diverged.stride > 1:
-        return {each for each in candidates_of(case) if each.stride >= diverged.stride}
-    return {each for each in candidates_of(case) if each.modes <= diverged.modes}
+        return {each for each in candidates_of(variant) if each.stride >= diverged.stride}
+    return {each for each in candidates_of(variant) if each.modes <= diverged.modes}
 
 
 def _chains(top: list[Setting], usable: Sequence[Setting]) -> Iterator[list[Setting]]:
@@ -87,12 +87,12 @@ def _chains(top: list[Setting], usable: Sequence[Setting]) -> Iterator[list[Sett
                 yield from _chains([each, *top], usable)
 
 
-def _strides(case: Case) -> list[int]:
+def _strides(variant: ForecastVariant) -> list[int]:
     """1, and a few of those that reach every saved time, spread evenly in their logarithm."""
-    longest = math.gcd(case.timing.steps, case.timing.save_steps)
+    longest = math.gcd(variant.timing.steps, variant.timing.save_steps)
     small = [n for n in range(1, math.isqrt(longest) + 1) if longest % n == 0]
     divisors = sorted({*small, *(longest // n for n in small)})
     # Without modes to drop there are few candidates, so more steps can be tried.
-    count = _STRIDES if case.model.batched_modes else 2 * _STRIDES
+    count = _STRIDES if variant.model.batched_modes else 2 * _STRIDES
     aims = (longest ** (n / count) for n in range(count + 1))
     return sorted({min(divisors, key=lambda n: round(abs(math.log(n / aim)), 9)) for aim in aims})

@@ -1,45 +1,33 @@
-"""What a forecast is made of: one case for each model and set of parameters, and its names."""
+"""The variants of a forecast: their cells, their seeds and the names of their files."""
 
 import hashlib
 import json
-from dataclasses import dataclass
+from collections.abc import Collection
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from rbmsweep._config.study import Sweep
+from rbmsweep._config.study import CheckedConfig, Study, Variant
 from rbmsweep._ensembles.algorithms import scheme_version
-from rbmsweep._ensembles.spec import Timing
 from rbmsweep._equations.events import is_event
-from rbmsweep._equations.facts import ModelFacts
 
 # Raise it when the same members would give other sums, so that stored ones are not mixed in.
 _SUMS_VERSION = 1
 
 
-@dataclass(frozen=True, eq=False)
-class Case:
-    """Its cells are its states at each saved time, with the states fastest."""
+class ForecastVariant(Variant):
+    """A variant, with what is judged of it and where its sums are kept.
 
-    label: str
-    index: int  # among the variants of the label
-    varied: dict[str, Any]
-    model: ModelFacts
-    timing: Timing
-    observables: dict[str, str]
-    seed: int
-    judged_states: tuple[str, ...]
-    window: range
+    Its cells are its states at each saved time, with the states fastest.
+    """
 
-    @property
-    def title(self) -> str:
-        return ", ".join([self.label, *(f"{key} = {x}" for key, x in self.varied.items())])
-
-    @property
-    def states(self) -> tuple[str, ...]:
-        return (*self.model.states, *self.observables)
+    def __init__(self, study: Study, index: int, judged: Collection[str]) -> None:
+        super().__init__(study, index)
+        self.seed = study.axes.seed[0]
+        self.judged_states = tuple(name for name in self.states if name in judged) or self.states
+        self.window = study.measures.window_times
 
     @property
     def cells(self) -> int:
@@ -47,7 +35,7 @@ class Case:
 
     @cached_property
     def streams(self) -> str:
-        """Starts the seeds of all its members. Each case has its own, so they are independent."""
+        """Starts the seeds of all its members. Each variant has its own, to be independent."""
         return f"forecast {self.seed} {_digest(self.model.digest, self.model.parameters)}"
 
     @cached_property
@@ -83,25 +71,12 @@ class Case:
         return f"{self.states[state]} at t = {self.timing.time(steps):g}"
 
 
-def cases_of(sweep: Sweep) -> list[Case]:
-    cases = []
-    for study in sweep.studies:
-        for index, model in enumerate(study.models):
-            states, wanted = (*model.states, *study.observables), sweep.judged_states(study)
-            cases.append(
-                Case(
-                    label=study.label,
-                    index=index,
-                    varied={name: model.parameters[name] for name in study.vary},
-                    model=model,
-                    timing=study.timing,
-                    observables=study.observables,
-                    seed=study.axes.seed[0],
-                    judged_states=tuple(name for name in states if name in wanted) or states,
-                    window=study.measures.window_times,
-                )
-            )
-    return cases
+def forecast_variants(checked: CheckedConfig) -> list[ForecastVariant]:
+    return [
+        ForecastVariant(study, index, checked.judged_states(study))
+        for study in checked.studies
+        for index in range(len(study.models))
+    ]
 
 
 def _digest(*parts: Any) -> str:

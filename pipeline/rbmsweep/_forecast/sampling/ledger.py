@@ -1,4 +1,4 @@
-"""The stored sums of one case: ask for what is missing, add up what is there, count its cost."""
+"""The stored sums of one variant: ask for what is missing, add up what is there, count its cost."""
 
 import time
 from collections.abc import Generator, Iterator, Sequence
@@ -14,7 +14,7 @@ from rbmsweep._forecast.levels.levels import (
     blocks_of,
     full_model,
 )
-from rbmsweep._forecast.levels.variants import Case
+from rbmsweep._forecast.levels.variants import ForecastVariant
 from rbmsweep._forecast.statistics.level_sums import Frame, LevelSums
 from rbmsweep._forecast.stores.sum_files import Arrays, read_arrays
 from rbmsweep._forecast.tasks.sample_level import Job, SumBlock
@@ -29,7 +29,7 @@ _PAUSE_SECONDS = 0, 0, 1, 5, 15, 45
 
 @dataclass(frozen=True)
 class Outlook:
-    """The work that a case has left, and the cell that asks for most of it."""
+    """The work that a variant has left, and the cell that asks for most of it."""
 
     work: float
     hardest: str
@@ -57,8 +57,8 @@ class Term:
 
 
 class Ledger:
-    def __init__(self, case: Case, directory: Directory) -> None:
-        self._case, self._directory = case, directory
+    def __init__(self, variant: ForecastVariant, directory: Directory) -> None:
+        self._variant, self._directory = variant, directory
         self.work = self.cpu_seconds = 0.0  # of every result, whether or not it is used in the end
         self._stepping_seconds, self._stepped_members = 0.0, 0
 
@@ -68,12 +68,12 @@ class Ledger:
         return self._stepping_seconds / self._stepped_members
 
     def term(self, level: Level) -> Term:
-        case, folder = self._case, f"{self._case.folder}/{level.name}"
+        variant, folder = self._variant, f"{self._variant.folder}/{level.name}"
         stored = {f"{folder}/{name}" for name in self._directory.names(folder)}
-        first_missing = next(x for x in blocks_of(case, level) if x.file(case) not in stored)
-        sums = LevelSums.empty(case.cells, is_paired=len(level.sides) > 1)
-        blocks = blocks_of(case, level)
-        return Term(level, level.work(case), blocks, sums, stored, first_missing.members.start)
+        first_missing = next(x for x in blocks_of(variant, level) if x.file(variant) not in stored)
+        sums = LevelSums.empty(variant.cells, is_paired=len(level.sides) > 1)
+        blocks = blocks_of(variant, level)
+        return Term(level, level.work(variant), blocks, sums, stored, first_missing.members.start)
 
     def grow(self, terms: Sequence[Term], sizes: Floats, frame: Frame) -> Steps[Setting | None]:
         """Add blocks up to these sizes. It returns the first setting that diverged, if any."""
@@ -82,7 +82,7 @@ class Ledger:
             stop = term.sums.members
             while stop < max(size, LEAST_MEMBERS):
                 block = next(term.blocks)
-                jobs.append((term, SumBlock(block.file(self._case), block, frame)))
+                jobs.append((term, SumBlock(block.file(self._variant), block, frame)))
                 stop = block.members.stop
         yield [job for term, job in jobs if job.file not in term.stored]
         diverged = None
@@ -93,7 +93,7 @@ class Ledger:
                 continue
             term.sums.merge(LevelSums.from_arrays(arrays))
             term.cpu_seconds += float(arrays["cpu_seconds"])
-            if term.level.sides[0] == full_model(self._case):
+            if term.level.sides[0] == full_model(self._variant):
                 self._stepping_seconds += float(arrays["stepping_seconds"])
                 self._stepped_members += len(job.block.members)
         return diverged
@@ -109,7 +109,7 @@ class Ledger:
             yield [job]
         self.work += float(arrays.get("work", job.work))
         self.cpu_seconds += float(arrays["cpu_seconds"])
-        if "diverged" in arrays and tuple(arrays["diverged"]) == full_model(self._case):
+        if "diverged" in arrays and tuple(arrays["diverged"]) == full_model(self._variant):
             raise FullModelDivergedError(float(arrays["time"]))
         return arrays
 

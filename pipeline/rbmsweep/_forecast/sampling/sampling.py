@@ -1,7 +1,7 @@
-"""How one case reaches its accuracy: plain members first, then a pilot, then levels in rounds.
+"""How one variant reaches its accuracy: plain members first, then a pilot, then levels in rounds.
 
-Each decision follows from the case, the accuracy and the sums asked for so far, which are added in
-a fixed order. So a forecast that is resumed or tightened takes the path of one that is not, and
+Each decision follows from the variant, the accuracy and the sums asked for so far, which are added
+in a fixed order. So a forecast that is resumed or tightened takes the path of one that is not, and
 merely finds some of its files already there.
 """
 
@@ -16,7 +16,7 @@ from rbmsweep._forecast.levels.pilot import (
     candidates_of,
     no_safer_than,
 )
-from rbmsweep._forecast.levels.variants import Case
+from rbmsweep._forecast.levels.variants import ForecastVariant
 from rbmsweep._forecast.sampling.ledger import FullModelDivergedError, Ledger, Outlook, Steps, Term
 from rbmsweep._forecast.statistics.accuracy import Accuracy, judge
 from rbmsweep._forecast.statistics.level_sums import Frame
@@ -47,10 +47,10 @@ class Sampling:
     found: Estimate
     accuracy: Accuracy
 
-    def __init__(self, case: Case, wanted: float, directory: Directory) -> None:
-        self.case, self.wanted, self.ledger = case, wanted, Ledger(case, directory)
-        self._is_event, self._is_judged = case.is_event(), case.is_judged()
-        self._plain = self.ledger.term(Level((full_model(case),)))
+    def __init__(self, variant: ForecastVariant, wanted: float, directory: Directory) -> None:
+        self.variant, self.wanted, self.ledger = variant, wanted, Ledger(variant, directory)
+        self._is_event, self._is_judged = variant.is_event(), variant.is_judged()
+        self._plain = self.ledger.term(Level((full_model(variant),)))
         self.terms: list[Term] = [self._plain]
         self.pilot: _Pilot | None = None
         self.diverged_at: float | None = None
@@ -62,7 +62,7 @@ class Sampling:
 
     def steps(self) -> Steps[None]:
         try:
-            arrays = yield from self.ledger.result(FindFrame(self.case))
+            arrays = yield from self.ledger.result(FindFrame(self.variant))
             self.frame = Frame(arrays["origin"], arrays["scale"])
             sizes: Floats | None = self.members
             while sizes is not None:
@@ -97,15 +97,15 @@ class Sampling:
             return self._drop(self.terms[worst].level.sides[-1], "did not pay")
 
         stored = np.maximum([term.stored_members for term in self.terms], members)
-        hardest = self.case.cell_text(accuracy.cells[accuracy.half_widths(needed).argmax()])
+        hardest = self.variant.cell_text(accuracy.cells[accuracy.half_widths(needed).argmax()])
         yield Outlook(float((needed - stored).clip(min=0) @ work), hardest)
         return next_sizes(members, needed, min(self._plain_work() / left, 1))
 
     def _try_levels(self, plain_work: float) -> Steps[bool]:
-        candidates = candidates_of(self.case)
-        if not (candidates[1:] and (members := affordable_pilot(self.case, plain_work))):
+        candidates = candidates_of(self.variant)
+        if not (candidates[1:] and (members := affordable_pilot(self.variant, plain_work))):
             return False
-        arrays = yield from self.ledger.result(TryLevels(self.case, members, self.frame))
+        arrays = yield from self.ledger.result(TryLevels(self.variant, members, self.frame))
         failed = {candidates[index] for index in np.flatnonzero(arrays["has_failed"])}
         self.pilot = _Pilot(arrays["covariances"], arrays["unseen"], failed, self.ledger.work)
         self._choose_levels(self.pilot)
@@ -114,18 +114,20 @@ class Sampling:
     def _drop(self, setting: Setting, reason: str) -> Floats:
         """All its members go: keeping those that stayed finite would bias the forecast."""
         assert self.pilot is not None
-        self.remarks.append(f"The level with {setting.text(self.case)} {reason}, and was dropped.")
-        self.pilot.dropped |= no_safer_than(setting, self.case)
+        self.remarks.append(
+            f"The level with {setting.text(self.variant)} {reason}, and was dropped."
+        )
+        self.pilot.dropped |= no_safer_than(setting, self.variant)
         if self.ledger.work - self.pilot.work_before_levels > _MOST_WASTE * self._plain_work():
             # Levels that paid until a rare member failed get one more try, at a far shorter step.
             longest = setting.stride**0.5 if self.pilot.may_retry else 0
-            self.pilot.dropped.update(x for x in candidates_of(self.case) if x.stride > longest)
+            self.pilot.dropped.update(x for x in candidates_of(self.variant) if x.stride > longest)
             self.pilot.may_retry = False
         self._choose_levels(self.pilot)
         return self.members
 
     def _choose_levels(self, pilot: _Pilot) -> None:
-        chain = best_chain(self.case, pilot.covariances, pilot.unseen, pilot.dropped)
+        chain = best_chain(self.variant, pilot.covariances, pilot.unseen, pilot.dropped)
         before = {term.level: term for term in (self._plain, *self.terms)}
         self.terms = [before.get(level) or self.ledger.term(level) for level in levels_of(chain)]
 

@@ -15,7 +15,7 @@ from rbmsweep._forecast.statistics.level_sums import POWERS, Frame, LevelSums
 from rbmsweep._statistics import Floats
 
 Z95 = 1.959964
-# With so many more cases than a level saw, an event that it never saw has the interval ±3/n.
+# With so many more variants than a level saw, an event that it never saw has the interval ±3/n.
 _UNSEEN_CASES = (3 / Z95) ** 2
 _ROUNDING = 64 * np.finfo(float).eps
 
@@ -56,7 +56,7 @@ def estimate(levels: Sequence[LevelSums], frame: Frame, is_event: NDArray[np.boo
     powers = np.where(is_event, powers.clip(0, 1), powers)
     values, gradients = _statistics(powers, frame)
     variances = np.einsum("sic,lijc,sjc->lsc", gradients, covariances, gradients).clip(min=0)
-    # All powers of an event are the same number, so one more case moves them all alike.
+    # All powers of an event are the same number, so one more variant moves them all alike.
     unseen = np.where(is_event, _UNSEEN_CASES * gradients.sum(axis=1) ** 2, 0)
 
     is_flat = ~has_spread & np.isfinite(powers).all(axis=0)

@@ -10,7 +10,7 @@ from rbmsweep._clock import cpu_time
 from rbmsweep._ensembles.ensemble import Ensemble
 from rbmsweep._ensembles.spec import RunSpec
 from rbmsweep._equations.observables import Observer
-from rbmsweep._forecast.levels.variants import Case
+from rbmsweep._forecast.levels.variants import ForecastVariant
 from rbmsweep._kernels.design import LANES
 from rbmsweep._kernels.scheme import Scheme
 from rbmsweep._statistics import Floats
@@ -23,9 +23,12 @@ _COMPILING_SECONDS = 0.005
 class Stepper:
     """For one task. `schemes` are by stride."""
 
-    def __init__(self, case: Case, schemes: Mapping[int, Scheme]) -> None:
-        self.case, self._schemes = case, schemes
-        self._observer, self._times = Observer(case.observables, case.model), case.timing.times()
+    def __init__(self, variant: ForecastVariant, schemes: Mapping[int, Scheme]) -> None:
+        self.variant, self._schemes = variant, schemes
+        self._observer, self._times = (
+            Observer(variant.observables, variant.model),
+            variant.timing.times(),
+        )
         started = cpu_time()
         importlib.import_module("rbmsweep._forecast.statistics.summing")
         self.compiling_seconds = cpu_time() - started
@@ -37,8 +40,8 @@ class Stepper:
 
     def groups(self, members: range, modes: int) -> Iterator[range]:
         """As many members at a time as fit in memory, with so many batched modes."""
-        model = self.case.model
-        a_member = 200 + 40 * (len(self.case.states) + len(model.totals) + 2 * modes)
+        model = self.variant.model
+        a_member = 200 + 40 * (len(self.variant.states) + len(model.totals) + 2 * modes)
         size = min(max(_MEMBER_BYTES // a_member // LANES, 1) * LANES, _MOST_MEMBERS)
         return (members[start : start + size] for start in range(0, len(members), size))
 
@@ -46,14 +49,14 @@ class Stepper:
         self, spec: RunSpec, members: range, times: NDArray[np.intp] | None = None
     ) -> Iterator[Floats]:
         """(cell, member), through these saved times or all. It raises DivergenceError."""
-        case, started = self.case, cpu_time()
-        ensemble = Ensemble(self._schemes[spec.stride], case.model.name, spec, members)
+        variant, started = self.variant, cpu_time()
+        ensemble = Ensemble(self._schemes[spec.stride], variant.model.name, spec, members)
         if (loading := cpu_time() - started - ensemble.cpu_seconds) > _COMPILING_SECONDS:
             self.compiling_seconds += loading
-        is_full, counted = (spec.p, spec.stride) == (case.model.batched_modes, 1), 0.0
-        steps = case.timing.saved_steps()
+        is_full, counted = (spec.p, spec.stride) == (variant.model.batched_modes, 1), 0.0
+        steps = variant.timing.saved_steps()
         times = np.arange(len(steps)) if times is None else times
-        count = max(_PIECE_VALUES // (len(members) * len(case.states)), 1)
+        count = max(_PIECE_VALUES // (len(members) * len(variant.states)), 1)
         for start in range(0, len(times), count):
             chosen = times[start : start + count]
             samples = ensemble.advance(steps[chosen])

@@ -12,7 +12,7 @@ from rbmsweep._clock import cpu_time
 from rbmsweep._ensembles.spec import RunSpec
 from rbmsweep._errors import DivergenceError
 from rbmsweep._forecast.levels.levels import Block, Level, full_model
-from rbmsweep._forecast.levels.variants import Case
+from rbmsweep._forecast.levels.variants import ForecastVariant
 from rbmsweep._forecast.statistics.level_sums import Frame, LevelSums
 from rbmsweep._forecast.stores.sum_files import Arrays, write_arrays
 from rbmsweep._forecast.tasks.members import Stepper
@@ -45,16 +45,20 @@ class Receipt(NamedTuple):
 
 
 def run_jobs(
-    context: WorkerContext, case: Case, jobs: Sequence[Job], strides: list[int], *schemes: Scheme
+    context: WorkerContext,
+    variant: ForecastVariant,
+    jobs: Sequence[Job],
+    strides: list[int],
+    *schemes: Scheme,
 ) -> Receipt:
     started, recorded = cpu_time(), 0.0
-    directory, stepper = context.enter(), Stepper(case, dict(zip(strides, schemes, strict=True)))
+    directory, stepper = context.enter(), Stepper(variant, dict(zip(strides, schemes, strict=True)))
     for job in jobs:
         before, stepper.stepping_seconds = stepper.clock(), 0.0
         try:
             arrays = job.run(stepper)
         except DivergenceError as error:
-            arrays = {"diverged": full_model(case), "time": error.time}
+            arrays = {"diverged": full_model(variant), "time": error.time}
         recorded += (seconds := stepper.clock() - before)
         times = {"cpu_seconds": seconds, "stepping_seconds": stepper.stepping_seconds}
         write_arrays(directory, job.file, arrays | times)
@@ -66,24 +70,24 @@ def run_jobs(
 class FindFrame:
     """The centre and the width of each cell, from a few members of the full model."""
 
-    case: Case
+    variant: ForecastVariant
 
     @property
     def file(self) -> str:
-        return self.case.frame_file
+        return self.variant.frame_file
 
     @property
     def work(self) -> float:
-        return _FRAME_MEMBERS * Level((full_model(self.case),)).work(self.case)
+        return _FRAME_MEMBERS * Level((full_model(self.variant),)).work(self.variant)
 
     @property
     def strides(self) -> set[int]:
         return {1}
 
     def run(self, stepper: Stepper) -> Arrays:
-        full = full_model(self.case)
-        pieces = stepper.pieces(full.spec(self.case, "frame", full), range(_FRAME_MEMBERS))
-        return vars(Frame.around(np.concatenate(list(pieces)), self.case.is_event()))
+        full = full_model(self.variant)
+        pieces = stepper.pieces(full.spec(self.variant, "frame", full), range(_FRAME_MEMBERS))
+        return vars(Frame.around(np.concatenate(list(pieces)), self.variant.is_event()))
 
 
 @dataclass(frozen=True)
@@ -103,15 +107,15 @@ class SumBlock:
         return {side.stride for side in self.block.level.sides}
 
     def run(self, stepper: Stepper) -> Arrays:
-        case, block, sides = stepper.case, self.block, self.block.level.sides
-        sums = LevelSums.empty(case.cells, len(sides) > 1, block.has_bins)
+        variant, block, sides = stepper.variant, self.block, self.block.level.sides
+        sums = LevelSums.empty(variant.cells, len(sides) > 1, block.has_bins)
         try:
             for members in stepper.groups(block.members, sides[0].modes):
-                paths = (_blamed(stepper, spec, members) for spec in block.level.specs(case))
+                paths = (_blamed(stepper, spec, members) for spec in block.level.specs(variant))
                 cell = 0
                 for samples in zip(*paths, strict=True):
                     sums.add(cell, self.frame, *samples)
-                    self._check(case, sums, cell, samples)
+                    self._check(variant, sums, cell, samples)
                     cell += len(samples[0])
                 sums.count(len(members))
         except _SettingDivergedError as error:
@@ -119,7 +123,9 @@ class SumBlock:
         return vars(sums)
 
     @np.errstate(all="ignore")
-    def _check(self, case: Case, sums: LevelSums, first: int, samples: Sequence[Floats]) -> None:
+    def _check(
+        self, variant: ForecastVariant, sums: LevelSums, first: int, samples: Sequence[Floats]
+    ) -> None:
         """A cheap setting also fails by spoiling a cell that the full model keeps finite."""
         cells = slice(first, first + len(samples[0]))
         origin, scale = self.frame.origin[cells, None], self.frame.scale[cells, None]
@@ -128,11 +134,11 @@ class SumBlock:
         is_excused = np.isnan(origin[:, 0])
         for setting, values in zip(self.block.level.sides, samples, strict=True):
             is_spoilt = ~(abs(values - origin) / scale < LARGEST_Z).all(axis=-1) & ~is_excused
-            if setting == full_model(case):
+            if setting == full_model(variant):
                 is_excused = is_excused | is_spoilt
             elif is_spoilt.any():
-                time = (first + is_spoilt.argmax()) // len(case.states)
-                raise _SettingDivergedError(setting, case.timing.times()[time])
+                time = (first + is_spoilt.argmax()) // len(variant.states)
+                raise _SettingDivergedError(setting, variant.timing.times()[time])
 
 
 class _SettingDivergedError(Exception):

@@ -7,7 +7,7 @@ import numpy as np
 from rbmsweep._errors import DivergenceError
 from rbmsweep._forecast.levels.levels import Setting, full_model
 from rbmsweep._forecast.levels.pilot import candidates_of, pilot_work
-from rbmsweep._forecast.levels.variants import Case
+from rbmsweep._forecast.levels.variants import ForecastVariant
 from rbmsweep._forecast.statistics.level_sums import Frame
 from rbmsweep._forecast.stores.sum_files import Arrays
 from rbmsweep._forecast.tasks.members import Stepper
@@ -25,25 +25,25 @@ _ROUNDING = 64 * np.finfo(float).eps
 class TryLevels:
     """Its members are not used again, so that choosing by them biases nothing."""
 
-    case: Case
+    variant: ForecastVariant
     members: int
     frame: Frame
 
     @property
     def file(self) -> str:
-        return self.case.pilot_file(self.members, candidates_of(self.case))
+        return self.variant.pilot_file(self.members, candidates_of(self.variant))
 
     @property
     def work(self) -> float:
-        return pilot_work(self.case, self.members, candidates_of(self.case))
+        return pilot_work(self.variant, self.members, candidates_of(self.variant))
 
     @property
     def strides(self) -> set[int]:
-        return {each.stride for each in candidates_of(self.case)}
+        return {each.stride for each in candidates_of(self.variant)}
 
     @np.errstate(all="ignore")
     def run(self, stepper: Stepper) -> Arrays:
-        candidates, judged = candidates_of(self.case), self._watched_cells()
+        candidates, judged = candidates_of(self.variant), self._watched_cells()
         cells = np.union1d(judged, self._gauges(judged))
         origin, scale = self.frame.origin[cells, None], self.frame.scale[cells, None]
         z = np.full((len(cells), len(candidates), self.members), np.nan)
@@ -69,7 +69,7 @@ class TryLevels:
         z = (z[varies] - mean[varies, None, None]) / std[varies, None, None]
         has_failed |= ~(abs(z) < LARGEST_Z).all(axis=(0, 2))
         z[:, has_failed] = 0
-        is_target, is_event = np.isin(cells, judged)[varies], self.case.is_event()[cells][varies]
+        is_target, is_event = np.isin(cells, judged)[varies], self.variant.is_event()[cells][varies]
         # A member moves the mean by z, and the variance by z², in the units of the accuracy.
         effects = np.concatenate([z[is_target], z[is_target] ** 2])
         effects -= effects.mean(axis=-1, keepdims=True)
@@ -80,30 +80,30 @@ class TryLevels:
             "covariances": np.einsum("tam,tbm->tab", effects, effects) / (self.members - 1),
             "unseen": np.concatenate([unseen / variance**n for n in (1, 2)]),
             "has_failed": has_failed,
-            "work": pilot_work(self.case, self.members, tried),
+            "work": pilot_work(self.variant, self.members, tried),
         }
 
     def _watched_cells(self) -> np.ndarray:
         """The judged states, at times spread over the window."""
-        case = self.case
-        judged = np.flatnonzero(case.is_judged()).reshape(len(case.window), -1)
+        variant = self.variant
+        judged = np.flatnonzero(variant.is_judged()).reshape(len(variant.window), -1)
         times = max(_WATCHED_CELLS // judged.shape[1], 2)
         cells = judged[_spread(len(judged), times)].ravel()
         return cells[_spread(len(cells), _MOST_CELLS)]
 
     def _gauges(self, judged: np.ndarray) -> np.ndarray:
         """Other states at the times of events. Few pairs differ in an event, but all in these."""
-        states, is_event = len(self.case.states), self.case.is_event()
+        states, is_event = len(self.variant.states), self.variant.is_event()
         times = np.unique(judged[is_event[judged]] // states)
         return (times[:, None] * states + np.flatnonzero(~is_event[:states])[:_GAUGES]).ravel()
 
     def _samples(self, stepper: Stepper, setting: Setting, cells: np.ndarray) -> Floats:
         """(cell, member). It steps on to the end, since a level must not diverge later either."""
-        case, states = self.case, len(self.case.states)
-        times = np.union1d(cells // states, [case.timing.saves - 1])
+        variant, states = self.variant, len(self.variant.states)
+        times = np.union1d(cells // states, [variant.timing.saves - 1])
         rows = np.searchsorted(times, cells // states) * states + cells % states
-        spec = setting.spec(case, "pilot", noise=full_model(case))
-        groups = stepper.groups(range(self.members), case.model.batched_modes)
+        spec = setting.spec(variant, "pilot", noise=full_model(variant))
+        groups = stepper.groups(range(self.members), variant.model.batched_modes)
         return np.hstack([np.vstack([*stepper.pieces(spec, x, times)])[rows] for x in groups])
 
 

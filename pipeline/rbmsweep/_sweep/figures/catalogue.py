@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
-from rbmsweep._config.study import Study, Sweep
+from rbmsweep._config.study import CheckedConfig, Study
 from rbmsweep._sweep.statistics.distributions import pair_labels
 
 _MOST_ROWS, _MOST_STATES, _MOST_SNAPSHOTS = 8, 5, 2
@@ -38,7 +38,7 @@ class FigurePlan:
     shares_colour_bar: bool = False
 
 
-def figures_of(sweep: Sweep) -> list[FigurePlan]:
+def figures_of(sweep: CheckedConfig) -> list[FigurePlan]:
     if not sweep.figures:
         return []
     figures = [page for figure in _of_all_models(sweep) for page in _pages(figure)]
@@ -53,7 +53,7 @@ def figures_of(sweep: Sweep) -> list[FigurePlan]:
     return figures
 
 
-def _of_all_models(sweep: Sweep) -> Iterator[FigurePlan]:
+def _of_all_models(sweep: CheckedConfig) -> Iterator[FigurePlan]:
     studies = sweep.studies
 
     def both_errors(plot: str, chosen: Sequence[Study]) -> list[list[Panel]]:

@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 
+from rbmsweep._config.study import joint_pairs
 from rbmsweep._plots.style import (
     Style,
     add_legend,
@@ -19,7 +20,7 @@ from rbmsweep._plots.style import (
 )
 from rbmsweep._statistics import Floats
 from rbmsweep._sweep.figures.selection import Selection, seeds_text
-from rbmsweep._sweep.statistics.distributions import joint_pairs, pair_labels
+from rbmsweep._sweep.statistics.distributions import pair_labels
 
 
 def pdfs(ax: Axes, selection: Selection) -> None:

@@ -17,9 +17,9 @@ from rbmsweep._config.study import Goal
 from rbmsweep._plots.fonts import plain_font, register
 from rbmsweep._plots.style import RC, Style, add_colour_bar
 from rbmsweep._storage.bucket import open_directory
-from rbmsweep._storage.reading import open_summary_group
 from rbmsweep._sweep.figures.catalogue import FigurePlan
 from rbmsweep._sweep.figures.panels import prepare
+from rbmsweep._sweep.stores.reading import open_summary_group
 
 _FORMATS: dict[str, Style] = {"png": {"pil_kwargs": {"compress_level": 3}}, "pdf": {}}
 

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -10,16 +9,8 @@ import xarray as xr
 
 from rbmsweep._ensembles.algorithms import UNBATCHED
 from rbmsweep._ensembles.ensemble import instability_text
+from rbmsweep._plots.tables import Table
 from rbmsweep._sweep.stores.summary_format import point_of
-
-
-@dataclass(frozen=True)
-class Table:
-    title: str
-    columns: list[str]
-    rows: list[list[str]]
-    rows_left_off: int
-    remarks: list[str]
 
 
 def table_of(label: str, summary: xr.Dataset, tolerance: float | None, most_rows: int) -> Table:

@@ -1,14 +1,9 @@
-"""What a run costs, by formula, and how it is cut into tasks and chunks.
-
-The times are rough fits to the built-in models on one AVX2 core. No run's numbers depend on them,
-but a forecast chooses its levels by `member_seconds`.
-"""
+"""What a run costs, by formula, and how it is cut into tasks and chunks."""
 
 import math
 
-from rbmsweep._ensembles.algorithms import UNBATCHED, is_banded, mean_batch_size
-from rbmsweep._ensembles.spec import RunSpec
-from rbmsweep._equations.facts import ModelFacts
+from rbmsweep._ensembles.algorithms import UNBATCHED, is_banded
+from rbmsweep._ensembles.cost import felt_modes, member_seconds
 from rbmsweep._kernels.design import BAND, LANES, round_up
 from rbmsweep._sweep.plan.runs import Run
 from rbmsweep._sweep.stores.run_format import Layout
@@ -18,32 +13,6 @@ _PART_MEMBERS = 2**14
 _PART_BYTES = 2**27
 _SHORTEST_PART, _LONGEST_PART = 0.5, 60.0  # seconds
 _USUAL_PARTS = 32
-
-
-def member_seconds(model: ModelFacts, spec: RunSpec) -> float:
-    """Of stepping one member from the start to the end, with the draws that pair it."""
-    K1, size, M = model.parameters["K1"], 1 + model.complex_modes, model.batched_modes
-    felt, a_mode = _felt_modes(model, spec), 1.55 if model.complex_modes else 0.95
-    modes = K1 + felt
-    nanoseconds = 3 + 3 * model.mean_size + size * a_mode * modes
-    if spec.algorithm not in UNBATCHED:
-        is_dealt = not is_banded(spec.algorithm, M, spec.p, model.couples_modes)
-        dealing = (4 if spec.algorithm == "rbm_lazy" else 0.6) + 3.5 * is_dealt
-        nanoseconds += size * felt * (0.6 + dealing * spec.stride / spec.tau_steps)
-    if model.is_dense:
-        nanoseconds += size * modes**2 * (0.6 if spec.algorithm in UNBATCHED else 3)
-    if model.triads:
-        share = (modes / (K1 + M)) ** (2 if spec.algorithm in UNBATCHED else 3)
-        a_triad = 0.9 if spec.algorithm in UNBATCHED else 9
-        nanoseconds += 5 * size * modes + size * a_triad * model.triads * share
-
-    draws, own = spec.stride // spec.noise_stride, modes if spec.algorithm in UNBATCHED else K1
-    nanoseconds += (draws > 1) * draws * (2 + 2 * model.mean_size + 0.8 * size * own)
-    if spec.algorithm == "truncated":
-        skipped = (M if spec.noise_modes is None else spec.noise_modes) - felt
-        nanoseconds += 0.15 * draws * size * skipped
-    start = 150 + 5 * size * (K1 + M if spec.algorithm == "rbm_lazy" else modes)
-    return 1e-9 * (start + nanoseconds * spec.steps)
 
 
 def stepping_seconds(run: Run) -> float:
@@ -87,10 +56,6 @@ def task_bytes(run: Run, layout: Layout) -> int:
     return max(simulating, reducing)
 
 
-def _felt_modes(model: ModelFacts, spec: RunSpec) -> int:
-    return math.ceil(mean_batch_size(spec.algorithm, model.batched_modes, spec.p))
-
-
 def _together(run: Run) -> int:
     """The members that are simulated together, whether or not all are wanted."""
     spec, model = run.spec, run.model
@@ -111,4 +76,4 @@ def _member_bytes(run: Run) -> int:
         return own + 20 * mode_size * model.batched_modes
     if algorithm == "rbm_lazy":
         return own + (48 + 20 * mode_size) * model.batched_modes
-    return own + 200 * mode_size * _felt_modes(model, run.spec)
+    return own + 200 * mode_size * felt_modes(model, run.spec)

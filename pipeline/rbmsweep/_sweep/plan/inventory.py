@@ -5,18 +5,19 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import Any
 
-from rbmsweep._config.study import Study, Sweep
+from rbmsweep._config.study import CheckedConfig, Study
 from rbmsweep._provenance import now
-from rbmsweep._runtime.output import Output, fingerprint
+from rbmsweep._runtime.output import fingerprint
 from rbmsweep._storage.format import FORMAT_VERSION
 from rbmsweep._sweep.plan.runs import Run, variants_of
+from rbmsweep._sweep.stores.output import SweepOutput
 from rbmsweep._sweep.stores.run_store import is_whole
 from rbmsweep._sweep.stores.summary_format import SUMMARY_REVISION
 from rbmsweep._version import __version__
 
 
 class Inventory:
-    def __init__(self, output: Output, sweep: Sweep) -> None:
+    def __init__(self, output: SweepOutput, sweep: CheckedConfig) -> None:
         self.output, self.sweep = output, sweep
         self._fingerprinted: tuple[tuple[set[str], set[str]], str] | None = None
         directory = output.directory

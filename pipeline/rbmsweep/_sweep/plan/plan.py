@@ -12,13 +12,13 @@ from rbmsweep._ensembles.ensemble import Ensemble
 from rbmsweep._errors import DivergenceError, InputError
 from rbmsweep._kernels.scheme import discretise
 from rbmsweep._memory import free_memory
+from rbmsweep._runtime.workers import PROCESS_BYTES
 from rbmsweep._sweep.plan import cost
 from rbmsweep._sweep.plan.coordinates import coordinates_of
 from rbmsweep._sweep.plan.inventory import Inventory
-from rbmsweep._sweep.plan.runs import Run, Variant, variants_of
+from rbmsweep._sweep.plan.runs import Run, SweepVariant, variants_of
 from rbmsweep._sweep.stores.summary_format import VARIABLES, without_unswept
 
-PROCESS_BYTES = 250e6  # Python with Dask, numba and matplotlib
 _RUN_FILES, _FILE_BYTES = 6, 4096
 _FIGURE_SECONDS, _FIGURE_BYTES = 0.8, 300e3
 _PROBE_SECONDS = 0.02
@@ -88,7 +88,7 @@ def timed_stepping(plan: Plan, inventory: Inventory, models: Models) -> float:
     """The formula's seconds, corrected by timing a few members of each model on this machine."""
     seconds = 0.0
     for study in inventory.sweep.studies:
-        costliest: dict[str, tuple[float, Variant, Run]] = {}
+        costliest: dict[str, tuple[float, SweepVariant, Run]] = {}
         one_seed = replace(study, axes=replace(study.axes, seed=study.axes.seed[:1]))
         for variant in variants_of(one_seed):
             for run in variant:
@@ -106,7 +106,7 @@ def size_text(size: float) -> str:
     return f"{size / 1000**power:.3g} {' kMGTP'[power].strip()}B"
 
 
-def _correction(variant: Variant, run: Run, models: Models) -> float:
+def _correction(variant: SweepVariant, run: Run, models: Models) -> float:
     study = variant.study
     members = min(cost.layout_of(run).chunk_members, 256)
     probe = replace(run, spec=replace(run.spec, members=members))

@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from rbmsweep._config.study import Study, why_left_out
+from rbmsweep._config.study import Study, Variant, why_left_out
 from rbmsweep._ensembles.algorithms import UNBATCHED, group_size, scheme_version
 from rbmsweep._ensembles.spec import RunSpec, Timing
 from rbmsweep._equations.facts import ModelFacts
@@ -54,11 +54,12 @@ class Run:
         }
 
 
-class Variant:
-    """One model with one set of parameters, and its runs."""
+class SweepVariant(Variant):
+    """A variant, and the runs that a sweep makes of it."""
 
     def __init__(self, study: Study, index: int) -> None:
-        self.study, self.index, self.model = study, index, study.models[index]
+        super().__init__(study, index)
+        self.study = study
         model = self.model
         facts = model.digest, model.parameters, model.states, model.complex_modes
         self._identity = json.dumps(facts, sort_keys=True).removeprefix("[")
@@ -128,7 +129,7 @@ class Variant:
         return f"runs/{self.model.name}/{title}-{digest}.zarr"
 
 
-def variants_of(*studies: Study) -> Iterator[Variant]:
+def variants_of(*studies: Study) -> Iterator[SweepVariant]:
     for study in studies:
         for index in range(len(study.models)):
-            yield Variant(study, index)
+            yield SweepVariant(study, index)

@@ -6,18 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from rbmsweep._config.study import JOINT_STATES, joint_pairs
 from rbmsweep._statistics import Floats
 
 TAIL_SIGMAS = (2, 3, 4)
-_JOINT_STATES = 6
 _CROWD = 4  # members: fewer may share a value by rounding
 _NARROWEST = 1e-15
 _LARGEST = 1e13
-
-
-def joint_pairs(states: int) -> list[tuple[int, int]]:
-    """Ordered so that the pairs of fewer states come first."""
-    return [(i, j) for j in range(min(states, _JOINT_STATES)) for i in range(j)]
 
 
 def pair_labels(states: Sequence[str]) -> list[str]:
@@ -109,7 +104,7 @@ class Histograms:
         self._is_finite &= is_finite
         for counts, index in zip(self._counts, _bin_of(fraction, self._bins), strict=True):
             counts += np.bincount(index, minlength=len(counts))
-        coarse = _bin_of(fraction[:_JOINT_STATES], self._joint_bins)
+        coarse = _bin_of(fraction[:JOINT_STATES], self._joint_bins)
         for joint, (i, j) in zip(self._joint, self._pairs, strict=True):
             cells = np.bincount(coarse[i] * len(joint) + coarse[j], minlength=joint.size)
             joint += cells.reshape(joint.shape)

@@ -5,17 +5,19 @@ from typing import Any
 
 from pydantic import TypeAdapter
 
-from rbmsweep._config.study import Sweep
+from rbmsweep._config.study import CheckedConfig
 
 
-def to_manifest(sweep: Sweep) -> dict[str, Any]:
+def to_manifest(sweep: CheckedConfig) -> dict[str, Any]:
     return _with_study_key(asdict(sweep), "models", "settings")
 
 
-def from_manifest(manifest: dict[str, Any]) -> Sweep:
+def from_manifest(manifest: dict[str, Any]) -> CheckedConfig:
     """Raises ValueError if it is damaged."""
     try:
-        return TypeAdapter(Sweep).validate_python(_with_study_key(manifest, "settings", "models"))
+        return TypeAdapter(CheckedConfig).validate_python(
+            _with_study_key(manifest, "settings", "models")
+        )
     except (KeyError, TypeError, AttributeError) as error:
         raise ValueError("this is not a sweep") from error
 

@@ -14,9 +14,9 @@ import google_crc32c
 import numpy as np
 from numpy.typing import NDArray
 
+from rbmsweep._storage.format import LONG_NAMES
 from rbmsweep._storage.zarr_metadata import CHECKSUM, Metadata, array_metadata, group_metadata
 
-LONG_NAMES = {"samples": "state of each member", "time": "time", "state": "state variable"}
 DIMENSIONS = ("time", "member", "state")
 
 

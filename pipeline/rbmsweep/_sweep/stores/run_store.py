@@ -10,9 +10,8 @@ from numpy.typing import NDArray
 
 from rbmsweep._errors import InputError
 from rbmsweep._storage.directory import WORKSHOP, Directory, stem_of
-from rbmsweep._storage.format import check_format
+from rbmsweep._storage.format import LONG_NAMES, check_format
 from rbmsweep._sweep.stores.run_format import (
-    LONG_NAMES,
     Layout,
     chunk_name,
     decode_chunk,

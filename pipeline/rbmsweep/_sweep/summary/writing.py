@@ -18,7 +18,7 @@ from rbmsweep._storage.format import FORMAT_KEY, FORMAT_VERSION, STATUS_VARIABLE
 from rbmsweep._storage.streaming import ArrayStream, NewGroup, Spool
 from rbmsweep._sweep.plan.coordinates import coordinates_of
 from rbmsweep._sweep.plan.inventory import Inventory
-from rbmsweep._sweep.plan.runs import Run, Variant, variants_of
+from rbmsweep._sweep.plan.runs import Run, SweepVariant, variants_of
 from rbmsweep._sweep.statistics.slopes import fit_power_law
 from rbmsweep._sweep.stores.manifest import to_manifest
 from rbmsweep._sweep.stores.summary_format import (
@@ -84,7 +84,7 @@ class _GroupWriter:
         for name, values in labels.items():
             group.add_labels(name, COORDINATES.get(name, f"parameter {name}"), values)
 
-    def add(self, variant: Variant) -> None:
+    def add(self, variant: SweepVariant) -> None:
         *grid, seeds = self._study.labels.values()
         window_bias = np.full((3, *map(len, grid), len(self._study.states)), np.nan)
         indices = np.ndindex(window_bias.shape[1:-1])
@@ -130,7 +130,7 @@ class _GroupWriter:
                 stream.append(record.get(name))
 
 
-def _of_the_grid(variant: Variant, window_bias: Floats) -> Record:
+def _of_the_grid(variant: SweepVariant, window_bias: Floats) -> Record:
     """`window_bias` is (value, low or high; algorithm, p, N1, tau, dt if swept, state)."""
     axes, model = variant.study.axes, variant.model
     record: Record = {

@@ -1,0 +1,54 @@
+"""What a sweep keeps beside its runs: its description and its failures."""
+
+import json
+from typing import Any
+
+from rbmsweep._config.study import CheckedConfig
+from rbmsweep._errors import InputError
+from rbmsweep._runtime.output import MANIFEST, Output
+from rbmsweep._storage.directory import stem_of
+from rbmsweep._storage.format import FORMAT_KEY, FORMAT_VERSION, check_format
+from rbmsweep._sweep.stores.manifest import from_manifest, to_manifest
+from rbmsweep._sweep.stores.summary_format import SUMMARY
+
+
+class SweepOutput(Output):
+    def has_sweep(self) -> bool:
+        return MANIFEST in self._names()
+
+    def summary_attributes(self) -> dict[str, Any]:
+        return self.attributes_of(SUMMARY)
+
+    def write_sweep(self, sweep: CheckedConfig) -> None:
+        manifest = {FORMAT_KEY: FORMAT_VERSION, **to_manifest(sweep)}
+        if self._read_json(MANIFEST) != json.loads(json.dumps(manifest)):
+            self._write_json(MANIFEST, manifest)
+
+    def read_sweep(self) -> CheckedConfig:
+        root = self.directory.root
+        if not self.has_sweep():
+            raise InputError(f"{root} holds no sweep: it has no {MANIFEST}")
+        manifest = self._read_json(MANIFEST)
+        if FORMAT_KEY in manifest:
+            check_format(manifest, root)
+        try:
+            return from_manifest(manifest)
+        except ValueError:
+            raise InputError(
+                f"{root}/{MANIFEST} is damaged: `rbmsweep run` writes it again, and keeps the runs"
+            ) from None
+
+    def failures(self) -> dict[str, dict[str, Any]]:
+        """By the name of the run."""
+        records = (self._read_json(f"failures/{name}") for name in self.directory.names("failures"))
+        return {record["run"]: record for record in records if "run" in record}
+
+    def record_failure(self, record: dict[str, Any]) -> None:
+        self._write_json(_failure_file(record["run"]), record)
+
+    def forget_failure(self, run_name: str) -> None:
+        self.directory.remove(_failure_file(run_name))
+
+
+def _failure_file(run_name: str) -> str:
+    return f"failures/{stem_of(run_name)}.json"
