@@ -81,7 +81,7 @@ def check(transform, lanes=4):
 
 
 @pytest.mark.parametrize("kind", KINDS)
-@pytest.mark.parametrize("length", [1, 2, 15, 34, 128])
+@pytest.mark.parametrize("length", [2, 15, 34, 128])
 def test_a_line_agrees_with_numpy(kind, length):
     check(Transform(kind, 1, length, 1))
 
@@ -95,7 +95,7 @@ def test_the_middle_axis_agrees_with_numpy(kind, length, lanes):
 @pytest.mark.slow
 @pytest.mark.parametrize("kind", ["fft", "rfft", "irfft"])
 @pytest.mark.parametrize(
-    "length", [*range(3, 15), 16, 18, 20, 22, 50, 64, 96, 512, 1001, 2 * 131_071, 262_139, 262_144]
+    "length", [1, *range(3, 15), 18, 24, 50, 64, 216, 512, 1001, 2 * 131_071, 262_139, 262_144]
 )
 def test_every_radix_and_the_longest_lines_agree_with_numpy(kind, length):
     check(Transform(kind, 1, length, 1))

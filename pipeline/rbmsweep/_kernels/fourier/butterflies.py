@@ -98,8 +98,7 @@ def butterfly(signal: Sequence[Complex]) -> list[Complex]:
         return [signal[0] + signal[1], signal[0] - signal[1]]
     if length in PRIMES:
         return _of_odd_prime(signal)
-    prime = next(prime for prime in PRIMES if length % prime == 0)
-    count = 4 if length % 4 == 0 and length > 8 else prime
+    count = next(prime for prime in reversed(PRIMES) if length % prime == 0)
     if math.gcd(count, length // count) == 1:
         return _of_coprime_factors(signal, count)
     return _of_any_factors(signal, count)

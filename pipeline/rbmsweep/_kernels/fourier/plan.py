@@ -10,10 +10,11 @@ from numpy.typing import ArrayLike, NDArray
 
 # A length with a larger prime factor becomes a convolution, by Bluestein's method.
 PRIMES = (2, 3, 5, 7, 11, 13)
-RADICES = (2, 3, 4, 5, 6, 7, 8, 9, 11, 13)
-# The first pass has no twiddles, which leaves registers for a larger butterfly.
-FIRST_RADICES = (*RADICES, 10, 12, 16)
-REAL_RADICES = (8, 6, 4, 10, 2)
+# The rough time of a pass of each radix. Above 4 a butterfly and its twiddles overflow the sixteen
+# registers of AVX2, so that fewer passes are no gain. The first pass has no twiddles.
+FIRST_COSTS = {2: 10, 3: 10, 4: 10, 5: 10, 6: 10, 7: 11, 8: 11, 9: 15, 11: 20, 12: 19, 13: 20}
+LATER_COSTS = {2: 10, 3: 10, 4: 10, 5: 13, 6: 15, 7: 18, 11: 30, 13: 30}
+REAL_RADICES = (4, 6, 2)  # the first that divides the length is taken
 
 
 @dataclass(frozen=True)
@@ -72,7 +73,7 @@ def plan_of(transform: Transform) -> Plan:
     if is_halved and padded == length:
         real_radix = next(radix for radix in REAL_RADICES if transform.length % radix == 0)
 
-    first, *later = _radices(padded // (real_radix // 2))
+    _, (first, *later) = _cheapest_radices(padded // (real_radix // 2))
     passes = [Pass(first, 1, 0)]
     span = first
     start = 0
@@ -144,13 +145,13 @@ def _padded_length(length: int) -> int:
 
 
 @functools.cache
-def _radices(length: int, allowed: tuple[int, ...] = FIRST_RADICES) -> tuple[int, ...]:
-    """The fewest passes, and then the most even ones, with the largest first."""
-    if length == 1 or length in allowed:
-        return (length,)
-    choices = [
-        (radix, *_radices(length // radix, RADICES))
-        for radix in sorted(allowed, reverse=True)
-        if length % radix == 0
-    ]
-    return min(choices, key=lambda radices: (len(radices), sum(radices)))
+def _cheapest_radices(length: int, is_first: bool = True) -> tuple[int, tuple[int, ...]]:
+    """Their cost, and the radices in the order of the passes."""
+    if length == 1:
+        return 0, (1,) if is_first else ()
+    choices = []
+    for radix, cost in (FIRST_COSTS if is_first else LATER_COSTS).items():
+        if length % radix == 0:
+            later_cost, later = _cheapest_radices(length // radix, is_first=False)
+            choices.append((cost + later_cost, (radix, *later)))
+    return min(choices)
