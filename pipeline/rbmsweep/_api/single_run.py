@@ -36,6 +36,7 @@ def simulate(
     N1: int = 100,
     tau: float | None = None,
     seed: int = 0,
+    t0: float = 0,
     T: float = 30,
     dt: float = 0.02,
     save_every: float | None = None,
@@ -52,7 +53,7 @@ def simulate(
     input raises `InputError`, and a run that diverges raises `DivergenceError`.
     """
     label = model if isinstance(model, str) else "model"
-    table: dict[str, Any] = {"model": model, "T": T, "dt": dt, "save_every": save_every}
+    table: dict[str, Any] = {"model": model, "t0": t0, "T": T, "dt": dt, "save_every": save_every}
     table |= {"parameters": parameters, "start": start, "observables": observables}
     point = {"algorithm": algorithm, "p": p, "N1": N1, "tau": tau, "seed": seed}
     if any(np.ndim(value) for value in point.values()):  # type: ignore[arg-type]

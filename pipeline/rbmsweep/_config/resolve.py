@@ -19,7 +19,7 @@ from rbmsweep._config.times import measures_of, timing_of, whole_steps
 from rbmsweep._ensembles.algorithms import ALGORITHMS, SCHEME_VERSION, UNBATCHED
 from rbmsweep._ensembles.spec import Timing
 from rbmsweep._equations.facts import describe
-from rbmsweep._equations.observables import Observer, totals_of
+from rbmsweep._equations.observables import Observer, paths_of, totals_of
 from rbmsweep._equations.system import System
 from rbmsweep._errors import InputError, match_name, suggest
 from rbmsweep._models import BUILT_IN
@@ -117,7 +117,10 @@ def _study(
     smallest = min(models, key=lambda model: model.K)
     start, start_shown = start_of(table.start, smallest, observables, folder, f"{where}.start")
     with _blamed(where):
-        systems = [System(model, start, totals_of(observables, model)) for model in models]
+        systems = [
+            System(model, start, totals_of(observables, model), paths_of(observables, model))
+            for model in models
+        ]
         facts = tuple(map(describe, systems))
         for each in facts:
             Observer(observables, each).check()

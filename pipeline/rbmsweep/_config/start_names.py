@@ -3,11 +3,13 @@
 import re
 from collections.abc import Collection, Sequence
 
+from rbmsweep._equations.expressions import PATH_KINDS, TOTAL
 from rbmsweep._errors import InputError, match_name, shown, suggest
 from rbmsweep._models.base import Model, mode_names, state_names
 
 _MODE = re.compile(r"(?i)v_?(?P<number>[1-9]\d{0,8})(?:[_ -](?P<part>re|im))?")
 _LIKE_A_MODE = re.compile(r"\D{0,3}\d.*")
+_DERIVED = tuple(f"{name}(" for name in (TOTAL, *PATH_KINDS))
 _INDEX_NAME = re.compile(r"(?i)|unnamed: ?[\d.]+|member|index")
 
 
@@ -76,7 +78,7 @@ class StateNames:
         return found
 
     def _is_observable(self, label: str) -> bool:
-        return label in self._observables or label.startswith("total(")
+        return label in self._observables or label.startswith(_DERIVED)
 
     def _unknown(self, label: str) -> InputError:
         model = self._model

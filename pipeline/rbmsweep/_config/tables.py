@@ -92,7 +92,8 @@ class SweepTable(Table):
 
 
 class ModelTable(Table):
-    T: Annotated[float, _one(to_positive)] = 30.0
+    t0: Annotated[float, _one(to_number)] = 0.0
+    T: Annotated[float, _one(to_number)] = 30.0
     dt: Annotated[float, _one(to_positive)] = 0.02
     save_every: Annotated[float | None, _one(to_positive)] = None
     N: Annotated[int, _one(to_whole, least=2, most=limits.MEMBERS)] = 10_000

@@ -15,6 +15,7 @@ class Backend(ABC):
     """Some members of one run. A pickled copy goes on with the same bits.
 
     Steps are those of `spec.timing`, counted from the start, and are multiples of `spec.stride`.
+    The clock reads `spec.timing.t0` at the start.
     A member's *own state* is its mean state and then every mode that it has to itself.
     """
 

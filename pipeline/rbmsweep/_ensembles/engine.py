@@ -62,7 +62,7 @@ class Simulation:
         return samples
 
     def _divergence(self, step: int, state: Float64s) -> DivergenceError:
-        return DivergenceError(self._timing.time(step), np.flatnonzero(has_diverged(state)))
+        return DivergenceError(self._timing.clock(step), np.flatnonzero(has_diverged(state)))
 
 
 def unpaired_seconds(scheme: Scheme, name: str, spec: RunSpec, ensemble_size: int) -> float | None:

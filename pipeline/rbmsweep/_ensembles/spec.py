@@ -14,6 +14,20 @@ class Timing:
     dt: float
     steps: int
     save_steps: int
+    t0: float = 0.0
+
+    @property
+    def T(self) -> float:
+        """The clock at the end."""
+        return self.clock(self.steps)
+
+    @property
+    def t0_if_set(self) -> dict[str, float]:
+        """For what is stored or named, in which the default leaves no trace."""
+        return {"t0": self.t0} if self.t0 else {}
+
+    def stored(self) -> dict[str, float]:
+        return {"dt": self.dt, "steps": self.steps, "save_steps": self.save_steps} | self.t0_if_set
 
     @property
     def saves(self) -> int:
@@ -24,13 +38,19 @@ class Timing:
         return np.minimum(np.arange(self.saves) * self.save_steps, self.steps)
 
     def time(self, steps: int) -> float:
-        """The number as a person would type it: 0.3, not 3 × 0.1."""
+        """The duration of so many steps, as a person would type it: 0.3, not 3 × 0.1."""
         return float(f"{Decimal(repr(self.dt)) * int(steps):.12g}")
 
+    def clock(self, steps: int) -> float:
+        """The value of t after so many steps."""
+        if not self.t0:
+            return self.time(steps)
+        return float(Decimal(repr(self.t0)) + Decimal(repr(self.time(steps))))
+
     def times(self, saves: range | None = None) -> NDArray[np.float64]:
-        """Those that are saved, or some of them."""
+        """The clock at the saves, or at some of them."""
         indices = range(self.saves) if saves is None else saves
-        return np.array([self.time(min(i * self.save_steps, self.steps)) for i in indices])
+        return np.array([self.clock(min(i * self.save_steps, self.steps)) for i in indices])
 
 
 @dataclass(frozen=True)

@@ -23,7 +23,7 @@ from rbmsweep._kernels.arguments import (
     aligned_zeros,
     pack,
 )
-from rbmsweep._kernels.design import BLOCK, LANES, Design, round_up
+from rbmsweep._kernels.design import BLOCK, LANES, PATH_ROWS, Design, round_up
 from rbmsweep._kernels.scheme import Scheme
 
 
@@ -42,7 +42,7 @@ def starting_arguments(
     )
     regroup_steps = (spec.tau_steps or spec.timing.steps) // spec.stride
     return Stepping(
-        _coefficients(scheme),
+        _coefficients(scheme, spec),
         members,
         _pairing(scheme, design, spec, arrangement),
         saving,
@@ -54,9 +54,10 @@ def starting_arguments(
     )
 
 
-def _coefficients(scheme: Scheme) -> Coefficients:
+def _coefficients(scheme: Scheme, spec: RunSpec) -> Coefficients:
     return Coefficients(
         dt=scheme.dt,
+        t0=spec.timing.t0,
         K=scheme.K,
         K1=scheme.K1,
         constants=scheme.constants,
@@ -81,6 +82,7 @@ def _members(scheme: Scheme, design: Design, spec: RunSpec, arrangement: Arrange
         unit_tiles=arrangement.unit_tiles,
         state_rows=state_rows,
         state=aligned_zeros((tiles, state_rows, LANES), np.float64),
+        paths=aligned_zeros((tiles, scheme.programs.path_count * PATH_ROWS, LANES), np.float64),
         resolved_streams=aligned(resolved_streams, np.int32),
         batched_streams=aligned(batched_streams, np.int32),
     )

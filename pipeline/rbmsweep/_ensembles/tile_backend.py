@@ -40,7 +40,7 @@ class TileBackend(Backend):
             own_modes += self._arrangement.batching.felt_rows
         self._own_rows = programs.mean_size + own_modes * programs.mode_size
         self.state_columns = self._args.saving.saved_rows
-        self._columns = self.state_columns + len(programs.totals.outputs)
+        self._columns = self.state_columns + programs.derived_columns
         self.step = 0
 
     def __getstate__(self) -> dict[str, Any]:
@@ -78,11 +78,15 @@ class TileBackend(Backend):
         if self._design.family != "full":
             self._prepare_groups(state)
         self._write(self._arrangement.lanes, state)
+        if self._scheme.programs.paths:
+            self.advance_to(self.step)
 
     def select(self, indices: Int64s) -> None:
-        by_lane = self._args.members.state.swapaxes(1, 2)
-        everyone = np.arange(len(indices))
-        by_lane[np.divmod(everyone, LANES)] = by_lane[np.divmod(indices, LANES)]
+        targets = np.divmod(np.arange(len(indices)), LANES)
+        sources = np.divmod(indices, LANES)
+        for rows in self._args.members.state, self._args.members.paths:
+            by_lane = rows.swapaxes(1, 2)
+            by_lane[targets] = by_lane[sources]
 
     def _load_kernel(self) -> None:
         # Imported here, since planning and plotting should not wait for numba.

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from rbmsweep._equations.domains import may_be_nan
-from rbmsweep._equations.expressions import TOTAL
+from rbmsweep._equations.expressions import PATH_KINDS, TOTAL
 from rbmsweep._equations.symbols import Symbol, complement, lift, real_operation
 from rbmsweep._errors import InputError
 from rbmsweep._models.base import Value
@@ -27,7 +27,7 @@ _TAKE_COMPLEX = (
 
 
 def evaluate(node: ast.expr, value_of: Callable[[str], Value], arrays: Mapping[str, Any]) -> Value:
-    """`value_of` takes a name, or the label of a total. Only `arrays` may be indexed."""
+    """`value_of` takes a name, or the label of a stored column. Only `arrays` may be indexed."""
 
     def of(part: ast.expr) -> Value:
         return evaluate(part, value_of, arrays)
@@ -39,7 +39,7 @@ def evaluate(node: ast.expr, value_of: Callable[[str], Value], arrays: Mapping[s
         case ast.Name(name):
             return value_of(name)
         case ast.Call(ast.Name(name), arguments):
-            if name == TOTAL:
+            if name == TOTAL or name in PATH_KINDS:
                 return value_of(ast.unparse(node))
             return _function(name, *map(of, arguments))
         case ast.Subscript(ast.Name(name), ast.Tuple(indices)):

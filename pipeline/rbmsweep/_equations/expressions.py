@@ -11,6 +11,7 @@ MAX_LENGTH = 2_000
 MAX_DEPTH = 100
 
 TOTAL = "total"
+PATH_KINDS = "running_max", "running_min", "time_integral"
 # Each function, with the number of its arguments.
 FUNCTIONS = {
     **dict.fromkeys(("exp", "log", "sqrt", "sin", "cos", "tan", "sinh", "cosh", "tanh"), 1),
@@ -21,6 +22,7 @@ FUNCTIONS = {
     **dict.fromkeys(("minimum", "maximum", "fmin", "fmax", "heaviside", "copysign"), 2),
     **dict.fromkeys(("arctan2", "hypot", "logaddexp", "remainder", "fmod"), 2),
     **dict.fromkeys(("clip", "where"), 3),
+    **dict.fromkeys(PATH_KINDS, 1),
 }
 _OTHER_NAMES = {"absolute": "abs", "conjugate": "conj", "min": "minimum", "max": "maximum"}
 _OTHER_NAMES |= {"round": "rint", "mod": "remainder", "fabs": "abs"}
@@ -57,12 +59,21 @@ def parse(text: str) -> ast.expr:
     tree = _canonical(tree)
     if any(any(totals_in(total.args[0])) for total in totals_in(tree)):
         raise InputError("a total cannot hold another total")
+    for outer in *totals_in(tree), *paths_in(tree):
+        for inner in paths_in(outer.args[0]):
+            raise InputError(f"{ast.unparse(outer.func)} cannot hold {ast.unparse(inner.func)}")
     return tree
 
 
 def totals_in(tree: ast.expr) -> Iterator[ast.Call]:
     for node in ast.walk(tree):
         if isinstance(node, ast.Call) and ast.unparse(node.func) == TOTAL:
+            yield node
+
+
+def paths_in(tree: ast.expr) -> Iterator[ast.Call]:
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Call) and ast.unparse(node.func) in PATH_KINDS:
             yield node
 
 

@@ -29,7 +29,7 @@ class ModelFacts:
     is_dense: bool
     has_energies: bool
     is_built_in: bool
-    totals: tuple[str, ...] = ()  # the labels of a run's columns after its states
+    totals: tuple[str, ...] = ()  # a run's columns after its states: totals, then path observables
     frozen_terms: tuple[str, ...] = ()  # those whose changes `rbm_lazy` misses while a mode is idle
     triads: int = 0
     batched_in_triad: int = 0  # the most different batched modes in one of them
@@ -64,7 +64,8 @@ def describe(system: System) -> ModelFacts:
         is_dense=equations.is_dense,
         has_energies=bool((np.isfinite(energies) & (energies > 0)).all()),
         is_built_in=type(model).__module__.startswith("rbmsweep."),
-        totals=tuple(total.label for total in system.totals),
+        totals=tuple(total.label for total in system.totals)
+        + tuple(path.label for path in system.paths),
         frozen_terms=tuple(
             name
             for name, inputs in (("growth", "t"), ("forcing", "t"), ("mode_noise", "ut"))

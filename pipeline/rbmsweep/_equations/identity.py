@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rbmsweep._equations.corrections import SPELLINGS, is_corrected
+from rbmsweep._equations.paths import watched_values
 from rbmsweep._equations.program import Constants, Table, flatten
 from rbmsweep._equations.starts import default_law, start_law
 from rbmsweep._equations.symbols import Symbol
@@ -39,6 +40,9 @@ def _pieces(system: System, equations: Equations) -> Iterator[bytes]:
     if system.totals:
         yield repr([total.label for total in system.totals]).encode()
         yield from _formulas(map(equations.total, system.totals), (K,))
+    if system.paths:
+        yield repr([path.label for path in system.paths]).encode()
+        yield from _formulas(watched_values(system), (K,))
     if not (law := start_law(system)).is_same(default_law(system.model)):
         yield b"start"
         # A computed start may differ in its last bits, but one that is given has none to spare.

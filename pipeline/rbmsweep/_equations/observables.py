@@ -1,7 +1,7 @@
-"""Observables: the totals that a run must store for them, and their values from its samples."""
+"""Observables: what a run must store for them, and their values from its samples."""
 
 import ast
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 
@@ -10,13 +10,13 @@ from numpy.typing import NDArray
 
 from rbmsweep._equations.algebra import Sum, is_finite
 from rbmsweep._equations.evaluation import is_complex
-from rbmsweep._equations.expressions import parse, totals_in
+from rbmsweep._equations.expressions import parse, paths_in, totals_in
 from rbmsweep._equations.facts import ModelFacts
 from rbmsweep._equations.scope import Scope
 from rbmsweep._equations.symbols import Symbol, lift, symbol
-from rbmsweep._equations.system import Total
+from rbmsweep._equations.system import PathObservable, Total
 from rbmsweep._errors import InputError
-from rbmsweep._models.base import Model, Modes, Value
+from rbmsweep._models.base import Model, Modes, Value, state_names
 
 _MAX_OPERATIONS = 100_000
 _TAKE_REAL = "take .real, .imag or abs()"
@@ -62,10 +62,8 @@ class Observer:
         facts = self._facts
         labels = (*facts.states, *facts.totals)
         columns = dict(zip(labels, np.asarray(samples, np.float64).swapaxes(0, 1), strict=True))
-        named = {n.id for t in self._trees.values() for n in ast.walk(t) if isinstance(n, ast.Name)}
-        for mode in named - columns.keys():
-            if facts.complex_modes and {f"{mode}_re", f"{mode}_im"} <= columns.keys():
-                columns[mode] = columns[f"{mode}_re"] + 1j * columns[f"{mode}_im"]
+        if facts.complex_modes:
+            columns |= _complex_modes(self._trees.values(), columns)
         time = np.asarray(times, np.float64)[:, None]
         return Scope({"t": time} | columns, facts.parameters, is_in_total=False)
 
@@ -80,6 +78,57 @@ def totals_of(observables: Mapping[str, str], model: Model) -> tuple[Total, ...]
                 term.check()
                 totals[ast.unparse(call)] = term
     return tuple(Total(label, totals[label]) for label in sorted(totals))
+
+
+def paths_of(observables: Mapping[str, str], model: Model) -> tuple[PathObservable, ...]:
+    """Sorted and labelled as the totals are."""
+    paths = {}
+    for name, text in observables.items():
+        with _blamed(name, text):
+            for call in paths_in(parse(text)):
+                label = ast.unparse(call)
+                kind = ast.unparse(call.func)
+                watched = _Watched(call.args[0], model)
+                watched.check(kind)
+                paths[label] = PathObservable(label, kind, watched)
+    return tuple(paths[label] for label in sorted(paths))
+
+
+def _complex_modes(trees: Iterable[ast.expr], parts: Mapping[str, Value]) -> dict[str, Value]:
+    """The modes that the expressions name, such as v1, from their parts v1_re and v1_im."""
+    named = {node.id for tree in trees for node in ast.walk(tree) if isinstance(node, ast.Name)}
+    return {
+        mode: parts[f"{mode}_re"] + 1j * parts[f"{mode}_im"]
+        for mode in named - parts.keys()
+        if f"{mode}_re" in parts and f"{mode}_im" in parts
+    }
+
+
+@dataclass(frozen=True, eq=False)
+class _Watched:
+    """The x of a path observable."""
+
+    tree: ast.expr
+    model: Model
+
+    def __call__(self, named: Mapping[str, Value]) -> Value:
+        states = dict(named)
+        if self.model.complex_modes:
+            states |= _complex_modes([self.tree], named)
+        return Scope(states, dict(self.model), is_in_total=False).evaluate(self.tree)
+
+    def check(self, kind: str) -> None:
+        names = "t", *state_names(self.model), *map(ast.unparse, totals_in(self.tree))
+        try:
+            value = lift(self({name: symbol(f"x{index}_") for index, name in enumerate(names)}))
+        except TypeError as error:
+            raise InputError(str(error)) from None
+        if is_complex(value):
+            raise InputError(f"what {kind} takes must be real: {_TAKE_REAL}")
+        if not is_finite(value.re):
+            raise InputError(f"what {kind} takes is infinite or NaN, whatever the state")
+        if _operations(value.re, {}) > _MAX_OPERATIONS:
+            raise InputError(f"{kind} expands to over the limit of {_MAX_OPERATIONS:,} operations")
 
 
 @dataclass(frozen=True, eq=False)

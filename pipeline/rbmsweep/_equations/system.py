@@ -1,4 +1,4 @@
-"""A model together with what a config adds to it: a start, and sums over modes to save."""
+"""A model together with what a config adds to it: a start, and what else to save."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -27,8 +27,22 @@ class Total:
     term: Callable[[Modes, Symbol, list[Symbol], Symbol], Value]
 
 
+@dataclass(frozen=True)
+class PathObservable:
+    """The running maximum, running minimum or time integral of a real x, over all steps so far.
+
+    `watched` gives x from symbols by name: `t`, the model's states, and the labels of the totals.
+    The value is stored after the totals, under `label`.
+    """
+
+    label: str
+    kind: str  # running_max, running_min or time_integral
+    watched: Callable[[Mapping[str, Value]], Value]
+
+
 @dataclass(frozen=True, eq=False)
 class System:
     model: Model
     start: Start = field(default_factory=Start)
     totals: tuple[Total, ...] = ()
+    paths: tuple[PathObservable, ...] = ()

@@ -21,6 +21,7 @@ class Coefficients:
     """The model at its step."""
 
     dt: float
+    t0: float
     K: int
     K1: int
     constants: Float64s
@@ -38,6 +39,7 @@ class Members:
     unit_tiles: int
     state_rows: int
     state: Float64s  # (tile, state_rows, lane): u, the member's own modes, and ∫u if lazy
+    paths: Float64s  # (tile, path observable, PATH_ROWS, lane)
     resolved_streams: Int32s  # (tile, word, lane)
     batched_streams: Int32s
 
@@ -59,7 +61,7 @@ class Saving:
     first_step: int
     saves: int
     save_steps: Int64s
-    saved_rows: int  # of the state, which the totals follow
+    saved_rows: int  # of the state, which the totals and the path observables follow
     saved: Float64s  # (save, row, tile, lane)
 
 

@@ -14,6 +14,8 @@ BLOCK = 8
 # The groups of a band, which lie on neighbouring lanes and shuffle their slots alike.
 BAND = 4
 SWAPS_AT_ONCE = 3
+# Of a path observable: its value, and its x at the last step.
+PATH_ROWS = 2
 
 # A member steps all modes itself, is dealt some of its group's, or is dealt some of its own.
 Family: TypeAlias = Literal["full", "shared", "lazy"]

@@ -37,6 +37,16 @@ class RungeKutta:
 
 
 @dataclass(frozen=True)
+class Paths:
+    """The path observables."""
+
+    kinds: tuple[str, ...]
+    watched: Program  # [state, total, t] -> the x of each
+    state_rows: int  # the leading rows of a member's state, among which are all that are read
+    reads_totals: bool
+
+
+@dataclass(frozen=True)
 class Programs:
     mean_size: int
     mode_size: int
@@ -51,6 +61,16 @@ class Programs:
     pair_feedback: Program | None  # [force, v, w, u, t] -> force
     coupling: Program | None  # [total, u, t, w] -> total
     totals: Program  # [total, v, u, t] -> total
+    paths: Paths | None
+
+    @property
+    def path_count(self) -> int:
+        return len(self.paths.kinds) if self.paths else 0
+
+    @property
+    def derived_columns(self) -> int:
+        """Those that are saved after the states."""
+        return len(self.totals.outputs) + self.path_count
 
     @property
     def has_triads(self) -> bool:

@@ -113,7 +113,7 @@ def catch_up(tile: Tile, now: Value) -> None:
             "columns": batch.columns(row),
             "v": batch.v(row),
             "u": [gain / larger(steps, 1.0) for gain in gains],
-            "t": [(now.to(F64) + last_step) * (tile.args.model.dt / 2)],
+            "t": [(now.to(F64) + last_step) * (tile.args.model.dt / 2) + tile.args.model.t0],
             "normal": tile.noise.of_mode(tile.noise.batched, row),
             "steps": [steps],
         }

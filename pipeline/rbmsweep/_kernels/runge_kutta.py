@@ -6,6 +6,7 @@ from dataclasses import replace
 from rbmsweep._kernels.design import Design
 from rbmsweep._kernels.memory import Pointer
 from rbmsweep._kernels.modes import Hand, Modes
+from rbmsweep._kernels.paths import extend_paths
 from rbmsweep._kernels.runge_kutta_scheme import KEPT
 from rbmsweep._kernels.tile import Now, Tile
 from rbmsweep._kernels.triads import add_listed_rates, list_batch_triads, own_rate
@@ -26,6 +27,7 @@ def advance(design: Design, block: Callable[[], Iterator[Tile]], start: Value, s
                 for number in range(4):
                     with when(stage.equals(number)):
                         _take_stage(tile, number, now)
+            extend_paths(tile, step + 1)
 
 
 def _each_mode(
@@ -53,7 +55,7 @@ def _each_mode(
 
 def _set_factor(tile: Tile, mode: Value, v: list[Value]) -> None:
     place = tile.args.stages.factors.at_row(mode * tile.design.factor_rows)
-    place.store([*v, -v[1]] if v[1:] else v)
+    place.store([*v, -v[1]] if len(v) == 2 else v)
 
 
 def _measure_force(tile: Tile, now: Now) -> None:

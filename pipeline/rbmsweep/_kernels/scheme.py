@@ -7,13 +7,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rbmsweep._equations.algebra import Sum, may_be_nonzero
+from rbmsweep._equations.paths import watched_values
 from rbmsweep._equations.program import Constants, Table, flatten
 from rbmsweep._equations.starts import StartLaw, start_law
 from rbmsweep._equations.symbols import Symbol, symbol
 from rbmsweep._equations.system import System
 from rbmsweep._equations.tracing import Equations, vector
 from rbmsweep._equations.triads import Triads
-from rbmsweep._kernels.programs import Programs
+from rbmsweep._kernels.programs import Paths, Programs
 from rbmsweep._kernels.runge_kutta_scheme import forcing_terms, runge_kutta_of
 from rbmsweep._kernels.splitting_scheme import splitting_of
 
@@ -48,13 +49,14 @@ class Scheme:
 
 @np.errstate(all="ignore")
 def discretise(system: System, dt: float) -> Scheme:
-    equations, model = Equations(system.model), system.model
-    K, forces, constants = model.K, vector("force", equations.size), Constants()
-    table, of_totals, pairs = (
-        Table((K,)),
-        Table((K,)),
-        Table((K, K) if equations.is_dense else (0,)),
-    )
+    model = system.model
+    K = model.K
+    equations = Equations(model)
+    forces = vector("force", equations.size)
+    constants = Constants()
+    table = Table((K,))
+    of_totals = Table((K,))
+    pairs = Table((K, K) if equations.is_dense else (0,))
 
     def added(sums: Iterable[Symbol], terms: Iterable[Symbol]) -> list[Sum]:
         return [(a + b).re for a, b in zip(sums, terms, strict=True)]
@@ -76,6 +78,7 @@ def discretise(system: System, dt: float) -> Scheme:
         live_pairs["coupling"] = _live_pairs([equations.coupling], K)
     sums = added(vector("total", len(system.totals)), map(equations.total, system.totals))
     totals = flatten(sums, constants, of_totals)
+    paths = _paths_of(system, constants) if system.paths else None
 
     noise = equations.mean_noise(equations.u, equations.t)
     programs = Programs(
@@ -92,6 +95,7 @@ def discretise(system: System, dt: float) -> Scheme:
         pair_feedback=pair_feedback,
         coupling=coupling,
         totals=totals,
+        paths=paths,
     )
     spanned = [*equations.feedback, *forcing_terms(equations)] if equations.triads else []
     return Scheme(
@@ -107,6 +111,18 @@ def discretise(system: System, dt: float) -> Scheme:
         triads=equations.triads,
         spans=np.array([_span(term, K) for term in spanned], np.int64),
         energies=np.array(equations.energies()),
+    )
+
+
+def _paths_of(system: System, constants: Constants) -> Paths:
+    watched = flatten((x.re for x in watched_values(system)), constants, Table((0,)))
+    names = [name for name, _ in watched.instructions]
+    rows = [int(name.removeprefix("state")) for name in names if name.startswith("state")]
+    return Paths(
+        kinds=tuple(path.kind for path in system.paths),
+        watched=watched,
+        state_rows=max(rows, default=-1) + 1,
+        reads_totals=any(name.startswith("total") for name in names),
     )
 
 

@@ -7,6 +7,7 @@ from rbmsweep._kernels.design import Design
 from rbmsweep._kernels.functions import shared_part
 from rbmsweep._kernels.memory import Pointer
 from rbmsweep._kernels.modes import Hand, Modes, OwnModes
+from rbmsweep._kernels.paths import extend_paths
 from rbmsweep._kernels.tile import Now, Tile
 from rbmsweep._kernels.values import Value, Variables, in_all_lanes, loop, multiply_add, when, where
 
@@ -28,6 +29,7 @@ def advance(design: Design, block: Callable[[], Iterator[Tile]], start: Value, s
             _step_modes(tile, tile.now(step, 0.5))
         for tile in block():
             _step_mean(tile, step, half=1)
+            extend_paths(tile, step + 1)
 
 
 def _step_mean(tile: Tile, step: Value, half: int) -> None:

@@ -44,7 +44,7 @@ class Tile:
             self.batch = Hand(design, args, self.index, slot, self.position)
 
     def now(self, step: Value, fraction: Operand = 0.0) -> Now:
-        t = (step.to(F64) + fraction) * self.args.model.dt
+        t = (step.to(F64) + fraction) * self.args.model.dt + self.args.model.t0
         return {"u": self.state.rows(self.programs.mean_size), "t": [t]}
 
     def force(self) -> list[Value]:

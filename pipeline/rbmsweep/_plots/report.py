@@ -52,7 +52,8 @@ def _model_keys(study: Study) -> dict[str, Any]:
         study.source
         | start
         | {
-            "T": timing.time(timing.steps),
+            **timing.t0_if_set,
+            "T": timing.T,
             "dt": timing.dt,
             "save_every": timing.time(timing.save_steps),
             "N": study.N,

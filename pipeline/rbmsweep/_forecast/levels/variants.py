@@ -42,7 +42,7 @@ class ForecastVariant(Variant):
     def folder(self) -> str:
         """Named after all that decides a block's sums. What is judged does not."""
         model, versions = self.model, (_SUMS_VERSION, scheme_version("truncated", self.model, 0))
-        own = self.streams, vars(self.timing), model.states, [*self.observables.values()]
+        own = self.streams, self.timing.stored(), model.states, [*self.observables.values()]
         return f"sums/{model.name}-{_digest(versions, *own)}"
 
     @property
@@ -68,7 +68,7 @@ class ForecastVariant(Variant):
     def cell_text(self, cell: int) -> str:
         time, state = divmod(int(cell), len(self.states))
         steps = min(time * self.timing.save_steps, self.timing.steps)
-        return f"{self.states[state]} at t = {self.timing.time(steps):g}"
+        return f"{self.states[state]} at t = {self.timing.clock(steps):g}"
 
 
 def forecast_variants(checked: CheckedConfig) -> list[ForecastVariant]:

@@ -180,7 +180,8 @@ def _draw_closed_form(ax: Axes, selection: Selection, x: Floats, labels: dict[st
         return False
     exact = selection.get("exact_bias", labels)
     # The formula holds at the ends of regrouping intervals, so the saved times must be such.
-    intervals = selection.summary["time"].values[1] / exact["tau"]
+    times = selection.summary["time"].values
+    intervals = (times[1] - times[0]) / exact["tau"]
     values = exact.where((abs(intervals - intervals.round()) < 1e-6) & (exact > 0)).values
     ax.plot(
         x,

@@ -30,5 +30,5 @@ def coordinates_of(study: Study) -> dict[str, Any]:
         labels["x_bin"] = labels["y_bin"] = range(measures.joint_bins)
     if study.spectrum:
         labels["mode"] = range(1, max(model.parameters["K"] for model in study.models) + 1)
-        labels["step_time"] = [timing.time(step) for step in range(timing.steps + 1)]
+        labels["step_time"] = [timing.clock(step) for step in range(timing.steps + 1)]
     return labels

@@ -8,12 +8,12 @@ import hashlib
 import itertools
 import json
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from rbmsweep._config.study import Study, Variant, why_left_out
 from rbmsweep._ensembles.algorithms import UNBATCHED, group_size, scheme_version
-from rbmsweep._ensembles.spec import RunSpec, Timing
+from rbmsweep._ensembles.spec import RunSpec
 from rbmsweep._equations.facts import ModelFacts
 from rbmsweep._models.base import mode_names
 
@@ -48,7 +48,8 @@ class Run:
             "N1": spec.members,
             "tau": timing.time(spec.tau_steps),
             "seed": spec.seed,
-            "T": timing.time(timing.steps),
+            **timing.t0_if_set,
+            "T": timing.T,
             "dt": spec.dt,
             "save_every": timing.time(timing.save_steps),
         }
@@ -66,7 +67,7 @@ class SweepVariant(Variant):
         self.reference = self._run(RunSpec("mc", study.N, "reference", study.timing))
         self.spectrum: Run | None = None
         if study.spectrum:
-            timing = Timing(study.timing.dt, study.timing.steps, save_steps=1)
+            timing = replace(study.timing, save_steps=1)
             spec = RunSpec("mc", study.spectrum, "spectrum", timing, saves_all_modes=True)
             self.spectrum = self._run(spec)
 
@@ -114,6 +115,8 @@ class SweepVariant(Variant):
         s, timing = spec, spec.timing
         steps = timing.dt, timing.steps, timing.save_steps, s.tau_steps
         own = s.algorithm, s.p, s.members, s.seed, *steps, *[s.stride] * (s.stride > 1)
+        if timing.t0:
+            own += ("t0", timing.t0)
         identity = f"[{version}, {self._identity}{json.dumps(own)}"
         digest = hashlib.sha256(identity.encode()).hexdigest()[:16]
         if isinstance(s.seed, str):

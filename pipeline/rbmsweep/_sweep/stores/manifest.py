@@ -9,7 +9,10 @@ from rbmsweep._config.study import CheckedConfig
 
 
 def to_manifest(sweep: CheckedConfig) -> dict[str, Any]:
-    return _with_study_key(asdict(sweep), "models", "settings")
+    manifest = asdict(sweep)
+    for stored, study in zip(manifest["studies"], sweep.studies, strict=True):
+        stored["timing"] = study.timing.stored()
+    return _with_study_key(manifest, "models", "settings")
 
 
 def from_manifest(manifest: dict[str, Any]) -> CheckedConfig:
