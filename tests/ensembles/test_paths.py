@@ -8,6 +8,9 @@ from rbmsweep._equations.events import is_event
 from support.models import Seasonal
 
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*rbm_lazy holds")
+
+
 class Decay(Model):
     K: int = 0
 
@@ -136,9 +139,14 @@ def test_T_is_the_end_time():
 def test_sweeps_and_forecasts_start_at_t0_and_watch_paths(tmp_path, client):
     def config(t0):
         table = {"model": Forced, "t0": t0, "T": t0 + 1, "dt": 0.05, "N": 64}
-        table |= {"window": [t0 + 1], "observables": {"area": "time_integral(t)", "peak": "running_max(u)"}}
+        table |= {
+            "window": [t0 + 1],
+            "observables": {"area": "time_integral(t)", "peak": "running_max(u)"},
+        }
         report = {"figures": False, "accuracy": 0.2, "states": ["u"]}
-        return rbmsweep.Config(sweep={"N1": 16, "algorithm": "mc"}, models={"m": table}, report=report)
+        return rbmsweep.Config(
+            sweep={"N1": 16, "algorithm": "mc"}, models={"m": table}, report=report
+        )
 
     # The second of each must not reuse what the first has stored.
     for t0, sign in (0, 1), (3, -1):

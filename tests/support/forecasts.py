@@ -4,12 +4,12 @@ import numpy as np
 import xarray as xr
 
 from rbmsweep import Config, Model
+from rbmsweep._ensembles.engine import discretise
 from rbmsweep._forecast.config import resolve_forecast
 from rbmsweep._forecast.levels.variants import forecast_variants
 from rbmsweep._forecast.sampling.ledger import Outlook
 from rbmsweep._forecast.sampling.sampling import Sampling
 from rbmsweep._forecast.tasks.sample_level import run_jobs
-from rbmsweep._kernels.scheme import discretise
 from rbmsweep._runtime.context import WorkerContext
 from rbmsweep._runtime.output import Output
 

@@ -12,7 +12,7 @@ from distributed import WorkerPlugin
 
 import rbmsweep
 from rbmsweep import InputError
-from rbmsweep._ensembles.ensemble import Ensemble
+from rbmsweep._ensembles.engine import Simulation
 from rbmsweep._runtime.clusters.connections import local_cluster
 from rbmsweep._sweep.plan import cost
 from rbmsweep._sweep.tasks import simulate
@@ -52,10 +52,10 @@ def test_a_run_that_raises_is_not_counted_and_is_tried_again(
     def unlucky(scheme, name, settings, members):
         if (settings.algorithm, settings.seed) == ("mc", 1):
             raise MemoryError("with the key abc123xyz")
-        return Ensemble(scheme, name, settings, members)
+        return Simulation(scheme, name, settings, members)
 
     with monkeypatch.context() as patch:
-        patch.setattr(simulate, "Ensemble", unlucky)
+        patch.setattr(simulate, "Simulation", unlucky)
         patch.setenv("AWS_SECRET_ACCESS_KEY", "abc123xyz")
         with pytest.warns(UserWarning, match=r"MemoryError: with the key \$AWS_SECRET"):
             found = rbmsweep.run(tiny(), tmp_path, client=client)["conceptual"].load()
@@ -72,9 +72,9 @@ class Deadly(WorkerPlugin):
         def unlucky(scheme, name, settings, members):
             if (settings.p, settings.tau_steps, settings.seed) == (2, 3, 0):
                 os._exit(1)
-            return Ensemble(scheme, name, settings, members)
+            return Simulation(scheme, name, settings, members)
 
-        simulate.Ensemble = unlucky
+        simulate.Simulation = unlucky
 
 
 @pytest.mark.slow
@@ -97,10 +97,10 @@ def test_the_finished_parts_of_a_run_are_not_repeated(tmp_path, client, monkeypa
         started.append(members.start)
         if members.start == 64 and started.count(64) == 1:
             raise OSError("a hiccup")
-        return Ensemble(scheme, name, settings, members)
+        return Simulation(scheme, name, settings, members)
 
     monkeypatch.setattr(cost, "_PART_MEMBERS", 64)
-    monkeypatch.setattr(simulate, "Ensemble", unlucky)
+    monkeypatch.setattr(simulate, "Simulation", unlucky)
     with pytest.warns(UserWarning, match="1 of 11 runs failed"):
         rbmsweep.run(tiny(), tmp_path, client=client)
     before = len(started)

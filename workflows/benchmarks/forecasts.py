@@ -17,9 +17,8 @@ import xarray as xr
 
 import rbmsweep
 from rbmsweep._config.resolve import resolve
-from rbmsweep._ensembles.ensemble import Ensemble
+from rbmsweep._ensembles.engine import Simulation, discretise
 from rbmsweep._ensembles.spec import RunSpec
-from rbmsweep._kernels.scheme import discretise
 
 Row = tuple[str, str, str]  # what, measured, target
 
@@ -63,7 +62,7 @@ class Rivals:
 
     def _run(self, spec: RunSpec, members: int) -> tuple[np.ndarray, float]:
         scheme, spec = discretise(self._system, spec.dt), replace(spec, members=members)
-        ensemble = Ensemble(scheme, self._model.name, spec, range(members))
+        ensemble = Simulation(scheme, self._model.name, spec, range(members))
         return ensemble.advance(spec.timing.saved_steps())[-1, 0], ensemble.cpu_seconds
 
 

@@ -10,10 +10,9 @@ import xarray as xr
 
 from rbmsweep._config.config import Config
 from rbmsweep._config.resolve import resolve
-from rbmsweep._ensembles.ensemble import instability_text
+from rbmsweep._ensembles.engine import discretise, instability_text
 from rbmsweep._equations.observables import Observer
 from rbmsweep._errors import InputError, with_short_tracebacks
-from rbmsweep._kernels.scheme import discretise
 from rbmsweep._memory import free_memory
 from rbmsweep._models import BUILT_IN, Model
 from rbmsweep._storage.format import LONG_NAMES

@@ -1,4 +1,4 @@
-"""What stepping a member costs, by formula.
+"""What stepping members costs in time and memory, by formula.
 
 The times are rough fits to the built-in models on one AVX2 core. No run's numbers depend on them,
 but a forecast chooses its levels by them.
@@ -6,30 +6,42 @@ but a forecast chooses its levels by them.
 
 import math
 
-from rbmsweep._ensembles.algorithms import UNBATCHED, is_banded, mean_batch_size
+from rbmsweep._ensembles.algorithms import UNBATCHED, group_size, is_banded, mean_batch_size
 from rbmsweep._ensembles.spec import RunSpec
 from rbmsweep._equations.facts import ModelFacts
+from rbmsweep._kernels.design import BAND, LANES
+from rbmsweep._kernels.design import round_up as round_up
+
+# A multiple of so many members leaves no vector lane idle, on any backend.
+MEMBER_MULTIPLE = LANES
 
 
 def member_seconds(model: ModelFacts, spec: RunSpec) -> float:
     """Of stepping one member from the start to the end, with the draws that pair it."""
-    K1, size, M = model.parameters["K1"], 1 + model.complex_modes, model.batched_modes
-    felt, a_mode = felt_modes(model, spec), 1.55 if model.complex_modes else 0.95
+    K1 = model.parameters["K1"]
+    M = model.batched_modes
+    size = 1 + model.complex_modes
+    felt = _felt_modes(model, spec)
     modes = K1 + felt
-    nanoseconds = 3 + 3 * model.mean_size + size * a_mode * modes
-    if spec.algorithm not in UNBATCHED:
+    is_batched = spec.algorithm not in UNBATCHED
+
+    a_part = 1.55 if model.complex_modes else 0.95
+    nanoseconds = 3 + 3 * model.mean_size + size * a_part * modes
+    if is_batched:
         is_dealt = not is_banded(spec.algorithm, M, spec.p, model.couples_modes)
         dealing = (4 if spec.algorithm == "rbm_lazy" else 0.6) + 3.5 * is_dealt
         nanoseconds += size * felt * (0.6 + dealing * spec.stride / spec.tau_steps)
     if model.is_dense:
-        nanoseconds += size * modes**2 * (0.6 if spec.algorithm in UNBATCHED else 3)
+        nanoseconds += size * modes**2 * (3 if is_batched else 0.6)
     if model.triads:
-        share = (modes / (K1 + M)) ** (2 if spec.algorithm in UNBATCHED else 3)
-        a_triad = 0.9 if spec.algorithm in UNBATCHED else 9
+        share = (modes / (K1 + M)) ** (3 if is_batched else 2)
+        a_triad = 9 if is_batched else 0.9
         nanoseconds += 5 * size * modes + size * a_triad * model.triads * share
 
-    draws, own = spec.stride // spec.noise_stride, modes if spec.algorithm in UNBATCHED else K1
-    nanoseconds += (draws > 1) * draws * (2 + 2 * model.mean_size + 0.8 * size * own)
+    draws = spec.stride // spec.noise_stride
+    if draws > 1:
+        own_modes = K1 if is_batched else modes
+        nanoseconds += draws * (2 + 2 * model.mean_size + 0.8 * size * own_modes)
     if spec.algorithm == "truncated":
         skipped = (M if spec.noise_modes is None else spec.noise_modes) - felt
         nanoseconds += 0.15 * draws * size * skipped
@@ -37,5 +49,35 @@ def member_seconds(model: ModelFacts, spec: RunSpec) -> float:
     return 1e-9 * (start + nanoseconds * spec.steps)
 
 
-def felt_modes(model: ModelFacts, spec: RunSpec) -> int:
+def members_together(model: ModelFacts, spec: RunSpec) -> int:
+    """The members that are simulated together, whether or not all are wanted."""
+    M = model.batched_modes
+    groups = BAND if is_banded(spec.algorithm, M, spec.p, model.couples_modes) else 1
+    return max(groups * group_size(spec.algorithm, M, spec.p), LANES)
+
+
+def saved_columns(model: ModelFacts, spec: RunSpec) -> int:
+    columns = len(model.states) + len(model.totals)
+    if spec.saves_all_modes:
+        columns += model.batched_modes * (1 + model.complex_modes)
+    return columns
+
+
+def member_bytes(model: ModelFacts, spec: RunSpec) -> int:
+    """The memory that each member needs while it is stepped."""
+    mode_size = 1 + model.complex_modes
+    resolved = 200 + 24 * len(model.states)
+    if spec.algorithm in UNBATCHED:
+        return resolved + 20 * mode_size * model.batched_modes
+    if spec.algorithm == "rbm_lazy":
+        return resolved + (48 + 20 * mode_size) * model.batched_modes
+    return resolved + 200 * mode_size * _felt_modes(model, spec)
+
+
+def shared_bytes(model: ModelFacts) -> int:
+    """The memory that stepping needs for any number of members."""
+    return 200 * model.triads
+
+
+def _felt_modes(model: ModelFacts, spec: RunSpec) -> int:
     return math.ceil(mean_batch_size(spec.algorithm, model.batched_modes, spec.p))

@@ -9,6 +9,7 @@ from typing import Any
 from distributed import Client, Future, KilledWorker
 
 from rbmsweep._config.resolve import Models
+from rbmsweep._ensembles.engine import Scheme, discretise
 from rbmsweep._errors import StoppedError
 from rbmsweep._forecast.levels.variants import ForecastVariant
 from rbmsweep._forecast.progress import Prospect
@@ -16,7 +17,6 @@ from rbmsweep._forecast.sampling.ledger import Outlook, Steps
 from rbmsweep._forecast.sampling.sampling import Sampling
 from rbmsweep._forecast.statistics.level_sums import bin_count
 from rbmsweep._forecast.tasks.sample_level import Job, run_jobs
-from rbmsweep._kernels.scheme import Scheme, discretise
 from rbmsweep._runtime.context import WorkerContext
 from rbmsweep._runtime.meter import Meter
 from rbmsweep._runtime.progress import Progress

@@ -9,6 +9,7 @@ from distributed import Client
 
 from rbmsweep._config.config import Config
 from rbmsweep._config.resolve import Models
+from rbmsweep._ensembles.engine import check_compiler
 from rbmsweep._errors import DivergenceError
 from rbmsweep._forecast import publishing
 from rbmsweep._forecast.config import resolve_forecast
@@ -18,7 +19,6 @@ from rbmsweep._forecast.levels.variants import ForecastVariant, forecast_variant
 from rbmsweep._forecast.progress import ForecastProgress, Prospect
 from rbmsweep._forecast.record import Record, record_of
 from rbmsweep._forecast.stores.sum_files import remove_copies
-from rbmsweep._kernels.cache import check_compiler
 from rbmsweep._runtime.claiming import explained, locked
 from rbmsweep._runtime.meter import Meter
 from rbmsweep._runtime.output import Output

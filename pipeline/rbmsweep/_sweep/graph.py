@@ -9,8 +9,8 @@ from typing import Any
 from distributed import Client, Future, KilledWorker
 
 from rbmsweep._config.resolve import Models
+from rbmsweep._ensembles.engine import Scheme, discretise
 from rbmsweep._errors import StoppedError
-from rbmsweep._kernels.scheme import Scheme, discretise
 from rbmsweep._runtime.context import WorkerContext
 from rbmsweep._runtime.progress import Progress
 from rbmsweep._runtime.submitter import Submitter

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from rbmsweep._config.resolve import Models
 from rbmsweep._config.study import CheckedConfig
-from rbmsweep._kernels.cache import check_compiler
+from rbmsweep._ensembles.engine import check_compiler
 from rbmsweep._runtime.claiming import explained, locked
 from rbmsweep._runtime.progress import Progress
 from rbmsweep._runtime.workers import Workers

@@ -9,12 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rbmsweep._ensembles.cost import member_seconds
+from rbmsweep._ensembles.cost import MEMBER_MULTIPLE, member_seconds, round_up
 from rbmsweep._ensembles.spec import RunSpec
 from rbmsweep._forecast.levels.variants import ForecastVariant
 from rbmsweep._forecast.statistics.level_sums import bin_count
 from rbmsweep._forecast.statistics.multilevel import Z95
-from rbmsweep._kernels.design import LANES, round_up
 from rbmsweep._runtime.workers import PROCESS_BYTES
 from rbmsweep._statistics import Floats
 
@@ -98,7 +97,7 @@ def blocks_of(variant: ForecastVariant, level: Level) -> Iterator[Block]:
         done = start * work
         longest = min(max(done / 512, _USUAL_BLOCK), _LONGEST_BLOCK)
         seconds = max(min(done / 16, longest), _SHORTEST_BLOCK, 10 * storing)
-        size = round_up(max(int(seconds / work), 1), LANES)
+        size = round_up(max(int(seconds / work), 1), MEMBER_MULTIPLE)
         has_bins = is_binning_cheap or start < _ALWAYS_BINNED or index % _BINNED_BLOCKS == 0
         yield Block(level, range(start, start + size), has_bins, size * work)
         start, index = start + size, index + 1

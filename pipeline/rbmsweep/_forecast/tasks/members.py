@@ -7,12 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rbmsweep._clock import cpu_time
-from rbmsweep._ensembles.ensemble import Ensemble
+from rbmsweep._ensembles.cost import MEMBER_MULTIPLE
+from rbmsweep._ensembles.engine import Scheme, Simulation
 from rbmsweep._ensembles.spec import RunSpec
 from rbmsweep._equations.observables import Observer
 from rbmsweep._forecast.levels.variants import ForecastVariant
-from rbmsweep._kernels.design import LANES
-from rbmsweep._kernels.scheme import Scheme
 from rbmsweep._statistics import Floats
 
 # Large enough to hide the cost of setting up the kernel, and small enough to stay in the caches.
@@ -42,7 +41,9 @@ class Stepper:
         """As many members at a time as fit in memory, with so many batched modes."""
         model = self.variant.model
         a_member = 200 + 40 * (len(self.variant.states) + len(model.totals) + 2 * modes)
-        size = min(max(_MEMBER_BYTES // a_member // LANES, 1) * LANES, _MOST_MEMBERS)
+        size = min(
+            max(_MEMBER_BYTES // a_member // MEMBER_MULTIPLE, 1) * MEMBER_MULTIPLE, _MOST_MEMBERS
+        )
         return (members[start : start + size] for start in range(0, len(members), size))
 
     def pieces(
@@ -50,7 +51,7 @@ class Stepper:
     ) -> Iterator[Floats]:
         """(cell, member), through these saved times or all. It raises DivergenceError."""
         variant, started = self.variant, cpu_time()
-        ensemble = Ensemble(self._schemes[spec.stride], variant.model.name, spec, members)
+        ensemble = Simulation(self._schemes[spec.stride], variant.model.name, spec, members)
         if (loading := cpu_time() - started - ensemble.cpu_seconds) > _COMPILING_SECONDS:
             self.compiling_seconds += loading
         is_full, counted = (spec.p, spec.stride) == (variant.model.batched_modes, 1), 0.0

@@ -9,6 +9,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from rbmsweep._clock import cpu_time
+from rbmsweep._ensembles.engine import Scheme
 from rbmsweep._ensembles.spec import RunSpec
 from rbmsweep._errors import DivergenceError
 from rbmsweep._forecast.levels.levels import Block, Level, full_model
@@ -16,7 +17,6 @@ from rbmsweep._forecast.levels.variants import ForecastVariant
 from rbmsweep._forecast.statistics.level_sums import Frame, LevelSums
 from rbmsweep._forecast.stores.sum_files import Arrays, write_arrays
 from rbmsweep._forecast.tasks.members import Stepper
-from rbmsweep._kernels.scheme import Scheme
 from rbmsweep._runtime.context import WorkerContext
 from rbmsweep._statistics import Floats
 

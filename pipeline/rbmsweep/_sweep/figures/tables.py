@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from rbmsweep._ensembles.algorithms import UNBATCHED
-from rbmsweep._ensembles.ensemble import instability_text
+from rbmsweep._ensembles.engine import instability_text
 from rbmsweep._plots.tables import Table
 from rbmsweep._sweep.stores.summary_format import point_of
 

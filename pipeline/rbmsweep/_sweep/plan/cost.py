@@ -2,9 +2,15 @@
 
 import math
 
-from rbmsweep._ensembles.algorithms import UNBATCHED, is_banded
-from rbmsweep._ensembles.cost import felt_modes, member_seconds
-from rbmsweep._kernels.design import BAND, LANES, round_up
+from rbmsweep._ensembles.cost import (
+    MEMBER_MULTIPLE,
+    member_bytes,
+    member_seconds,
+    members_together,
+    round_up,
+    saved_columns,
+    shared_bytes,
+)
 from rbmsweep._sweep.plan.runs import Run
 from rbmsweep._sweep.stores.run_format import Layout
 
@@ -16,7 +22,9 @@ _USUAL_PARTS = 32
 
 
 def stepping_seconds(run: Run) -> float:
-    return member_seconds(run.model, run.spec) * round_up(run.spec.members, _together(run))
+    return member_seconds(run.model, run.spec) * round_up(
+        run.spec.members, members_together(run.model, run.spec)
+    )
 
 
 def simulating_seconds(run: Run) -> float:
@@ -29,19 +37,25 @@ def reducing_seconds(run: Run) -> float:
 
 
 def saved_values(run: Run) -> int:
-    return run.spec.timing.saves * run.spec.members * _saved_states(run)
+    return run.spec.timing.saves * run.spec.members * saved_columns(run.model, run.spec)
 
 
 def layout_of(run: Run) -> Layout:
-    members, times, states = run.spec.members, run.spec.timing.saves, _saved_states(run)
+    members, times, states = (
+        run.spec.members,
+        run.spec.timing.saves,
+        saved_columns(run.model, run.spec),
+    )
     b, seconds = run.group_size, stepping_seconds(run)
     # A power of two shares out evenly among the usual numbers of workers.
     parts = 2 ** int(math.log2(min(max(seconds / _SHORTEST_PART, 1), _USUAL_PARTS)))
-    most = min(_PART_MEMBERS, max(_PART_BYTES // _member_bytes(run), 1))
+    most = min(_PART_MEMBERS, max(_PART_BYTES // member_bytes(run.model, run.spec), 1))
     parts = max(parts, math.ceil(seconds / _LONGEST_PART), -(-members // most))
     share = -(-members // parts)
-    whole_tiles = math.lcm(b, LANES)
-    chunk_members = round_up(share, whole_tiles if whole_tiles <= max(share / 8, LANES) else b)
+    whole_tiles = math.lcm(b, MEMBER_MULTIPLE)
+    chunk_members = round_up(
+        share, whole_tiles if whole_tiles <= max(share / 8, MEMBER_MULTIPLE) else b
+    )
     # The same for the runs that are paired, so that they are read in step.
     longest = max(_CHUNK_VALUES // (min(members, _PART_MEMBERS) * states), 1)
     chunk_times = -(-times // -(-times // longest))
@@ -50,30 +64,9 @@ def layout_of(run: Run) -> Layout:
 
 def task_bytes(run: Run, layout: Layout) -> int:
     """The most that a worker holds at once to simulate or reduce the run."""
-    lanes = round_up(layout.chunk_members, _together(run))
-    simulating = lanes * _member_bytes(run) + 8 * layout.chunk_bytes + 200 * run.model.triads
+    lanes = round_up(layout.chunk_members, members_together(run.model, run.spec))
+    simulating = (
+        lanes * member_bytes(run.model, run.spec) + 8 * layout.chunk_bytes + shared_bytes(run.model)
+    )
     reducing = 3 * min(4 * saved_values(run), 2**26)
     return max(simulating, reducing)
-
-
-def _together(run: Run) -> int:
-    """The members that are simulated together, whether or not all are wanted."""
-    spec, model = run.spec, run.model
-    in_bands = is_banded(spec.algorithm, model.batched_modes, spec.p, model.couples_modes)
-    return max(run.group_size * (BAND if in_bands else 1), LANES)
-
-
-def _saved_states(run: Run) -> int:
-    model = run.model
-    batched = model.batched_modes * (1 + model.complex_modes) * run.spec.saves_all_modes
-    return len(model.states) + len(model.totals) + batched
-
-
-def _member_bytes(run: Run) -> int:
-    model, algorithm = run.model, run.spec.algorithm
-    mode_size, own = 1 + model.complex_modes, 200 + 24 * len(model.states)
-    if algorithm in UNBATCHED:
-        return own + 20 * mode_size * model.batched_modes
-    if algorithm == "rbm_lazy":
-        return own + (48 + 20 * mode_size) * model.batched_modes
-    return own + 200 * mode_size * felt_modes(model, run.spec)

@@ -8,9 +8,8 @@ import numpy as np
 
 from rbmsweep._config.resolve import Models
 from rbmsweep._config.study import Study
-from rbmsweep._ensembles.ensemble import Ensemble
+from rbmsweep._ensembles.engine import Simulation, discretise
 from rbmsweep._errors import DivergenceError, InputError
-from rbmsweep._kernels.scheme import discretise
 from rbmsweep._memory import free_memory
 from rbmsweep._runtime.workers import PROCESS_BYTES
 from rbmsweep._sweep.plan import cost
@@ -113,7 +112,7 @@ def _correction(variant: SweepVariant, run: Run, models: Models) -> float:
     a_step = cost.stepping_seconds(probe) / run.spec.steps
     steps = min(math.ceil(_PROBE_SECONDS / a_step), run.spec.steps)
     scheme = discretise(models[study.label][variant.index], run.spec.dt)
-    ensemble = Ensemble(scheme, run.model.name, probe.spec, range(members))
+    ensemble = Simulation(scheme, run.model.name, probe.spec, range(members))
     set_up = ensemble.cpu_seconds
     try:
         ensemble.advance(np.array([steps * run.spec.stride]))

@@ -8,9 +8,8 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from rbmsweep._ensembles.ensemble import Ensemble, unpaired_seconds
+from rbmsweep._ensembles.engine import Scheme, Simulation, unpaired_seconds
 from rbmsweep._errors import DivergenceError
-from rbmsweep._kernels.scheme import Scheme
 from rbmsweep._provenance import cause_of, now, versions
 from rbmsweep._runtime.context import WorkerContext
 from rbmsweep._storage.directory import Directory, is_disk_full
@@ -69,7 +68,7 @@ def simulate_in_memory(run: Run, scheme: Scheme) -> tuple[NDArray[Any], dict[str
 def _step_part(run: Run, layout: Layout, part: int, scheme: Scheme, write: Writer) -> Receipt:
     """Samples that float32 cannot hold widen the layout, and the receipt says so."""
     members, steps = layout.members_of(part), run.spec.timing.saved_steps()
-    ensemble = Ensemble(scheme, run.model.name, run.spec, members)
+    ensemble = Simulation(scheme, run.model.name, run.spec, members)
     for chunk in range(layout.time_chunks):
         times = layout.times_of(chunk)
         samples = ensemble.advance(steps[times.start : times.stop])
