@@ -7,9 +7,9 @@ from scipy import stats
 
 import rbmsweep
 from rbmsweep import Config
+from rbmsweep._forecast.finishing import finish
 from rbmsweep._forecast.levels.levels import Level, full_model
 from rbmsweep._forecast.levels.pilot import candidates_of
-from rbmsweep._forecast.record import record_of
 from rbmsweep._forecast.statistics.multilevel import estimate, in_own_units
 from rbmsweep._forecast.stores.forecast_format import QUANTILES
 from support.forecasts import Cliff, errors_in_stderr, linear, linear_law, sampled
@@ -17,7 +17,7 @@ from support.sweeps import ROOT
 
 
 def arrays_of(config, accuracy, out, schemes=None):
-    return record_of(*sampled(config, accuracy, out, schemes)).arrays
+    return finish(*sampled(config, accuracy, out, schemes)).arrays
 
 
 def work_against_mc(sampling):
@@ -28,7 +28,7 @@ def work_against_mc(sampling):
 
 def test_the_levels_remove_the_bias_of_the_cheapest(tmp_path):
     sampling, measures = sampled(linear(), 0.01, tmp_path)
-    arrays = record_of(sampling, measures).arrays
+    arrays = finish(sampling, measures).arrays
     truth = np.array(linear_law(np.array([0.5, 1, 1.5, 2])))
     moments, stderr = (arrays[name][[0, 2], 1:, 0] for name in ("moments", "moments_stderr"))
     assert np.all(abs(moments - truth) < 4 * stderr)
@@ -55,7 +55,7 @@ def test_offsets_and_scales_cost_no_accuracy(offset, scale, tmp_path):
 def test_what_cannot_be_judged_is_said_and_sampling_ends(tmp_path):
     observables = {"never": "u > 9", "excess": "maximum(u - 9, 0)", "root": "sqrt(u)"}
     observables |= {"pole": "1 / u**2", "clock": "t"}
-    record = record_of(*sampled(linear(observables=observables, window=[0, 2]), 0.02, tmp_path))
+    record = finish(*sampled(linear(observables=observables, window=[0, 2]), 0.02, tmp_path))
     stderr, text = record.arrays["moments_stderr"][0], "\n".join(record.warnings)
     assert record.arrays["status"] == "partial"
     assert np.all(stderr[:, 1] > 0)
@@ -74,17 +74,17 @@ def test_what_cannot_be_judged_is_said_and_sampling_ends(tmp_path):
 def test_a_level_that_fails_late_is_dropped_whole(parameters, reason, tmp_path):
     config = linear(model=Cliff, T=1, dt=0.001, save_every=1, window=1, parameters=parameters)
     sampling, measures = sampled(config, 0.01, tmp_path)
-    record = record_of(sampling, measures)
+    record = finish(sampling, measures)
     assert f"{reason}, and was dropped" in record.remarks[0]
     assert record.arrays["status"] == "met"
     moments, stderr = (record.arrays[name][2, -1, 0] for name in ("moments", "moments_stderr"))
     assert abs(moments - np.exp(-2)) < 4 * stderr < 0.021 * np.exp(-2)
     assert work_against_mc(sampling) < 0.7
-    again = record_of(*sampled(config, 0.01, tmp_path))
+    again = finish(*sampled(config, 0.01, tmp_path))
     np.testing.assert_array_equal(again.arrays["moments"], record.arrays["moments"])
 
 
-def test_a_pilot_expects_closer_settings_to_disagree_less_on_an_event(tmp_path):
+def test_a_pilot_expects_closer_resolutions_to_disagree_less_on_an_event(tmp_path):
     config = linear({"states": "high"}, observables={"high": "u > 1.3"})
     sampling, _ = sampled(config, 0.03, tmp_path)
     candidates = candidates_of(sampling.variant)
@@ -98,7 +98,7 @@ def test_chaos_gets_plain_mc_at_little_more_than_its_work(accuracy, words, tmp_p
     config = Config.load("lorenz63")
     config.models["lorenz63"] |= {"T": 40, "dt": 0.005, "save_every": 1}
     sampling, measures = sampled(config, accuracy, tmp_path)
-    [remark] = record_of(sampling, measures).remarks
+    [remark] = finish(sampling, measures).remarks
     assert words in remark
     assert remark.endswith("so this is plain mc.")
     # The pilot gives up on longer steps once the shortest has lost the full model.
@@ -211,7 +211,7 @@ def test_a_state_that_is_always_zero_is_left_out(tmp_path):
     """The triads of Burgers' equation conserve energy, which so has a closed form."""
     table = {"T": 1, "window": 1, "observables": {"energy": "total(abs(v)**2)"}}
     config = Config(models={"burgers": table}, report={"states": ["u", "energy"]})
-    record = record_of(*sampled(config, 0.03, tmp_path))
+    record = finish(*sampled(config, 0.03, tmp_path))
     assert record.arrays["status"] == "met"
     assert "At t = 1, u has no spread, so it is not judged." in record.remarks
     (start, end), stderr = record.arrays["moments"][0, :, -1], record.arrays["moments_stderr"][0]

@@ -5,7 +5,7 @@ import pytest
 
 from rbmsweep import Config, InputError
 from rbmsweep._forecast.config import resolve_forecast
-from rbmsweep._forecast.levels.levels import Level, Setting, blocks_of, full_model
+from rbmsweep._forecast.levels.levels import Level, Resolution, blocks_of, full_model
 from rbmsweep._forecast.levels.pilot import best_chain, candidates_of
 from rbmsweep._forecast.levels.variants import forecast_variants
 
@@ -54,7 +54,7 @@ def test_every_candidate_reaches_every_saved_time(T, save_every):
 
 
 def test_blocks_tile_the_members_and_stay_few():
-    blocks = blocks_of(variant_of(T=10), Level((Setting(0, 50),)))
+    blocks = blocks_of(variant_of(T=10), Level((Resolution(0, 50),)))
     taken = list(itertools.takewhile(lambda block: block.members.start < 10**8, blocks))
     assert all(a.members.stop == b.members.start for a, b in itertools.pairwise(taken))
     assert len(taken) < 150
@@ -68,5 +68,5 @@ def test_the_chain_follows_the_covariances():
     none = 0 * apart
     assert best_chain(variant, apart, none, ()) == [full_model(variant)]
     alike = 1 + 1e-4 * apart
-    assert best_chain(variant, alike, none, ()) == [Setting(0, 50), full_model(variant)]
-    assert Setting(0, 50) not in best_chain(variant, alike, none, [Setting(0, 50)])
+    assert best_chain(variant, alike, none, ()) == [Resolution(0, 50), full_model(variant)]
+    assert Resolution(0, 50) not in best_chain(variant, alike, none, [Resolution(0, 50)])

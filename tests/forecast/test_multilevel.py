@@ -8,7 +8,7 @@ from rbmsweep._equations.events import has_threshold, is_event
 from rbmsweep._forecast.statistics.accuracy import judge
 from rbmsweep._forecast.statistics.level_sums import Frame, LevelSums
 from rbmsweep._forecast.statistics.multilevel import estimate, in_own_units
-from rbmsweep._forecast.statistics.multilevel_distributions import Distributions
+from rbmsweep._forecast.statistics.multilevel_distributions import CellLaws
 
 LAW, REPEATS = stats.gamma(9), 400
 
@@ -57,7 +57,7 @@ def test_quantiles_and_densities_follow_the_law(repeats):
     levels, frame = repeats
     found = estimate(levels, frame, no := flags(False, REPEATS))
     (mean, *_), (error, *_) = in_own_units(found, frame)
-    laws = Distributions(levels, frame, mean, error, no, found.has_spread)
+    laws = CellLaws(levels, frame, mean, error, no, found.has_spread)
     values, stderr = laws.quantiles(probabilities := [0.05, 0.5, 0.9])
     assert_calibrated(values - LAW.ppf(probabilities)[:, None], stderr)
     assert np.all(np.diff(laws.quantiles(np.linspace(0.001, 0.999, 99))[0], axis=0) >= 0)
@@ -95,7 +95,7 @@ def laws_of(observe, is_paired):
         levels.append(sums_of(frame, observe(few), observe(0.97 * few + 0.02)))
     found = estimate(levels, frame, no)
     (mean, *_), (error, *_) = in_own_units(found, frame)
-    return Distributions(levels, frame, mean, error, no, found.has_spread)
+    return CellLaws(levels, frame, mean, error, no, found.has_spread)
 
 
 @pytest.mark.parametrize("is_paired", [False, True])

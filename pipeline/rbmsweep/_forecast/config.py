@@ -27,7 +27,9 @@ def resolve_forecast(config: Config, accuracy: Any) -> tuple[CheckedConfig, Mode
     check_varied_names(checked, stored_names)
     values = 0
     for study in checked.studies:
-        where, measures, states = f"models.{study.label}", study.measures, len(study.states)
+        where = f"models.{study.label}"
+        measures = study.measures
+        states = len(study.states)
         cells = study.timing.saves * states
         limits.check(f"{where}: a forecast's saved times × states", cells, _CELLS, _ADVICE)
         densities = 4 * states * measures.bins * len(measures.views)

@@ -13,11 +13,11 @@ from rbmsweep._ensembles.engine import check_compiler
 from rbmsweep._errors import DivergenceError
 from rbmsweep._forecast import publishing
 from rbmsweep._forecast.config import resolve_forecast
+from rbmsweep._forecast.finishing import FinishedVariant, finish
 from rbmsweep._forecast.graph import ForecastGraph
 from rbmsweep._forecast.levels.levels import Demand, demand_of
 from rbmsweep._forecast.levels.variants import ForecastVariant, forecast_variants
 from rbmsweep._forecast.progress import ForecastProgress, Prospect
-from rbmsweep._forecast.record import Record, record_of
 from rbmsweep._forecast.stores.sum_files import remove_copies
 from rbmsweep._runtime.claiming import explained, locked
 from rbmsweep._runtime.meter import Meter
@@ -46,7 +46,7 @@ def run_forecast(
             with _piloted(variants, wanted, models, output, workers, meter, progress) as graph:
                 # Add members until the accuracy is met.
                 finished = graph.sample(variants, wanted)
-                records = [record_of(each, measures[each.variant.label]) for each in finished]
+                records = [finish(each, measures[each.variant.label]) for each in finished]
             _check_some_finished(records)
             with locked(output, "publish", progress):
                 publishing.publish_forecast(output, checked, records, identity, meter)
@@ -115,7 +115,7 @@ def _connected(
             stack.close()
 
 
-def _check_some_finished(records: Sequence[Record]) -> None:
+def _check_some_finished(records: Sequence[FinishedVariant]) -> None:
     """With nothing to show, an earlier forecast is better left in place."""
     if all(record.diverged_at is not None for record in records):
         raise DivergenceError(min(record.diverged_at or 0 for record in records))

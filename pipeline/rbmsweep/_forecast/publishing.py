@@ -9,8 +9,8 @@ import numpy as np
 import xarray as xr
 
 from rbmsweep._config.study import CheckedConfig, Study
+from rbmsweep._forecast.finishing import FinishedVariant
 from rbmsweep._forecast.levels.variants import ForecastVariant
-from rbmsweep._forecast.record import Record
 from rbmsweep._forecast.stores import forecast_format as names
 from rbmsweep._forecast.stores.forecast_format import FORECAST, VARIABLES
 from rbmsweep._provenance import now, versions
@@ -46,7 +46,11 @@ def read_forecast(output: Output, checked: CheckedConfig) -> dict[str, xr.Datase
 
 
 def publish_forecast(
-    output: Output, checked: CheckedConfig, records: Sequence[Record], identity: str, meter: Meter
+    output: Output,
+    checked: CheckedConfig,
+    records: Sequence[FinishedVariant],
+    identity: str,
+    meter: Meter,
 ) -> None:
     with output.directory.scratch() as folder:
         _write(folder / FORECAST, checked, records, meter)
@@ -77,7 +81,9 @@ def publish_report(
     output.mark_published("forecast-report", identity, {k: len(x) for k, x in files.items()})
 
 
-def _write(folder: Path, checked: CheckedConfig, records: Sequence[Record], meter: Meter) -> None:
+def _write(
+    folder: Path, checked: CheckedConfig, records: Sequence[FinishedVariant], meter: Meter
+) -> None:
     stamp = {FORMAT_KEY: FORMAT_VERSION, "created": now(), "versions": json.dumps(versions())}
     root, costs = NewGroup(folder, stamp), []
     for study in checked.studies:
@@ -101,11 +107,13 @@ def _write(folder: Path, checked: CheckedConfig, records: Sequence[Record], mete
         stream.append(seconds * factor)
 
 
-def _index_of(record: Record) -> int:
+def _index_of(record: FinishedVariant) -> int:
     return record.variant.index
 
 
-def _attributes(checked: CheckedConfig, study: Study, records: Sequence[Record]) -> dict[str, Any]:
+def _attributes(
+    checked: CheckedConfig, study: Study, records: Sequence[FinishedVariant]
+) -> dict[str, Any]:
     """Numbers and text alone, which netCDF can hold."""
     timing, variant = study.timing, records[0].variant
     events = variant.is_event()[: len(variant.states)]
@@ -130,7 +138,7 @@ def _attributes(checked: CheckedConfig, study: Study, records: Sequence[Record])
     }
 
 
-def _coordinates(study: Study, records: Sequence[Record]) -> dict[str, Any]:
+def _coordinates(study: Study, records: Sequence[FinishedVariant]) -> dict[str, Any]:
     times, measures = study.timing.times(), study.measures
     return {
         **study.vary,
@@ -145,7 +153,7 @@ def _coordinates(study: Study, records: Sequence[Record]) -> dict[str, Any]:
     }
 
 
-def _placed(name: str, study: Study, record: Record, sizes: Mapping[str, int]) -> Any:
+def _placed(name: str, study: Study, record: FinishedVariant, sizes: Mapping[str, int]) -> Any:
     """A state or a level that a variant lacks is NaN, with 0 members."""
     dtype = VARIABLES[name].dtype
     values = np.full(tuple(sizes.values()), fill_of(dtype), dtype)

@@ -5,7 +5,7 @@ import numpy as np
 from rbmsweep._statistics import Floats
 
 STATISTICS = ("mean", "second_moment", "variance", "skewness", "kurtosis")
-
+MEAN, SECOND_MOMENT, VARIANCE, SKEWNESS, KURTOSIS = range(len(STATISTICS))
 
 _FIRST_MEMBERS = 64
 
@@ -37,12 +37,13 @@ class PowerSums:
         self._counts[times] += samples.shape[-1]
 
     def moments(self) -> Floats:
-        """(statistic, time, state)"""
+        """The moments at each time, as (statistic, time, state)."""
         return _standardised(self._origin, unit_of(self._size), self._sums / self._counts)
 
     def pooled_moments(self, times: slice) -> Floats:
-        """(statistic, state), of all members at all these times."""
-        origins, sizes = self._origin[times], self._size[times]
+        """The moments of all members at all these times, as (statistic, state)."""
+        origins = self._origin[times]
+        sizes = self._size[times]
         origin = origins[0] + (origins - origins[0]).mean(axis=0)
         unit = unit_of(np.maximum(sizes, abs(origins - origin)).max(axis=0))
         means = self._sums[:, times] / self._counts[times]
@@ -67,5 +68,6 @@ def _shifted(powers: Floats, c: Floats) -> Floats:
 def _standardised(origin: Floats, unit: Floats, powers: Floats) -> Floats:
     _, variance, third, fourth = _shifted(powers, -powers[0])
     spread = np.where(variance > 0, variance, np.nan)
-    mean, variance = origin + unit * powers[0], unit * unit * np.maximum(variance, 0)
+    mean = origin + unit * powers[0]
+    variance = unit * unit * np.maximum(variance, 0)
     return np.stack([mean, variance + mean**2, variance, third / spread**1.5, fourth / spread**2])

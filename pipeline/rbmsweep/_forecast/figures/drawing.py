@@ -16,7 +16,9 @@ from rbmsweep._forecast.figures.tables import judged_first, variants_of
 from rbmsweep._forecast.statistics.multilevel import Z95
 from rbmsweep._plots.style import BLUE, GREEN, GREY, ORANGE, PURPLE, RC, VERMILION, plain, say
 
-_MOST_STATES, _COLUMNS, _MOST_VARIANTS = 9, 3, 4
+_MOST_STATES = 9
+_COLUMNS = 3
+_MOST_VARIANTS = 4
 _BANDS = (0.01, 0.99, 0.15), (0.05, 0.95, 0.22), (0.25, 0.75, 0.35)  # quantiles, and opacity
 _SNAPSHOTS = (BLUE, "-"), (VERMILION, "--"), (GREEN, "-."), (PURPLE, ":"), (ORANGE, "-")
 
@@ -30,7 +32,8 @@ class Drawn(NamedTuple):
 
 
 def draw_forecast(label: str, forecast: xr.Dataset) -> Iterator[Drawn]:
-    states, events = judged_first(forecast), json.loads(forecast.attrs["events"])
+    states = judged_first(forecast)
+    events = json.loads(forecast.attrs["events"])
     means = forecast.moments.sel(statistic="mean")
     states = [state for state in states if means.sel(state=state).notnull().any()]
     fan = (
@@ -65,7 +68,8 @@ def _panels(forecast: xr.Dataset, states: list[str]) -> tuple[list[Panel], int]:
 def _saved(
     panels: list[Panel], columns: int, draw: Callable[[Axes, Any], None]
 ) -> dict[str, bytes]:
-    rows, files = -(-len(panels) // columns), {}
+    rows = -(-len(panels) // columns)
+    files = {}
     with matplotlib.rc_context(RC), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|.*font.* support|constrained_layout")
         figure = Figure((max(4.2 * columns, 7), 3 * rows + 0.7), layout="constrained")
@@ -88,18 +92,21 @@ def _saved(
 
 
 def _fan(ax: Axes, data: xr.Dataset) -> None:
-    times, state = data.time.values, data.state.item()
+    times = data.time.values
+    state = data.state.item()
     mean = data.moments.sel(statistic="mean").values
     if state in json.loads(data.attrs["events"]):
         reach = Z95 * data.moments_stderr.sel(statistic="mean").values
-        low, high = (mean - reach).clip(0, 1), (mean + reach).clip(0, 1)
+        low = (mean - reach).clip(0, 1)
+        high = (mean + reach).clip(0, 1)
         ax.fill_between(times, low, high, color=VERMILION, alpha=0.25, linewidth=0)
         ax.plot(times, mean, color=VERMILION)
         ax.set_ylabel(f"probability of {plain(state)}")
         ax.set_ylim(bottom=0)
     else:
         for below, above, alpha in _BANDS:
-            band, text = data.quantiles.sel(quantile=[below, above]), f"{below:.0%} to {above:.0%}"
+            band = data.quantiles.sel(quantile=[below, above])
+            text = f"{below:.0%} to {above:.0%}"
             ax.fill_between(times, *band.values, color=BLUE, alpha=alpha, linewidth=0, label=text)
         ax.plot(times, data.quantiles.sel(quantile=0.5), color=BLUE, label="median")
         ax.plot(times, mean, color="black", linestyle="--", linewidth=1.2, label="mean")
@@ -110,7 +117,8 @@ def _fan(ax: Axes, data: xr.Dataset) -> None:
 
 
 def _densities(ax: Axes, data: xr.Dataset) -> None:
-    count, (start, end) = data.sizes["snapshot"], data.attrs["window"]
+    count = data.sizes["snapshot"]
+    (start, end) = data.attrs["window"]
     chosen = np.unique(np.linspace(0, count - 1, len(_SNAPSHOTS)).round().astype(int))
     for index, (colour, line) in zip(chosen, _SNAPSHOTS, strict=False):
         one = data.isel(snapshot=index)
@@ -130,6 +138,7 @@ def _densities(ax: Axes, data: xr.Dataset) -> None:
 
 def _density(ax: Axes, data: xr.Dataset, prefix: str, **style: Any) -> None:
     x, pdf, stderr = (data[prefix + name].values for name in ("bin_centers", "pdf", "pdf_stderr"))
-    low, high = (pdf - Z95 * stderr).clip(min=0), pdf + Z95 * stderr
+    low = (pdf - Z95 * stderr).clip(min=0)
+    high = pdf + Z95 * stderr
     ax.fill_between(x, low, high, color=style["color"], alpha=0.2, linewidth=0)
     ax.plot(x, pdf, **style)

@@ -31,8 +31,11 @@ def judged_first(forecast: xr.Dataset) -> list[str]:
 
 
 def tables_of(label: str, forecast: xr.Dataset) -> list[Table]:
-    vary, end = json.loads(forecast.attrs["vary"]), forecast.attrs["window"][1]
-    results, levels, savings = [], [], []
+    vary = json.loads(forecast.attrs["vary"])
+    end = forecast.attrs["window"][1]
+    results = []
+    levels = []
+    savings = []
     for labels, one in variants_of(forecast, _MOST_VARIANTS):
         varied = [str(value) for value in labels.values()]
         results += [[*varied, *row] for row in _results(one.sel(time=end))]
@@ -52,7 +55,8 @@ def tables_of(label: str, forecast: xr.Dataset) -> list[Table]:
 
 def _results(at_end: xr.Dataset) -> Iterator[list[str]]:
     chosen = at_end.sel(state=judged_first(at_end), statistic=["mean", "variance"])
-    moments, stderr = chosen.moments.values.T, chosen.moments_stderr.values.T
+    moments = chosen.moments.values.T
+    stderr = chosen.moments_stderr.values.T
     quantiles = chosen.quantiles.sel(quantile=[0.05, 0.5, 0.95]).values.T
     for index, state in enumerate(chosen.state.values):
         if not np.isnan(moments[index, 0]):
@@ -70,7 +74,8 @@ def _levels(one: xr.Dataset) -> Iterator[list[str]]:
 
 
 def _saving(one: xr.Dataset) -> str:
-    accuracy, seconds = one.attrs["accuracy"], float(one.cpu_seconds)
+    accuracy = one.attrs["accuracy"]
+    seconds = float(one.cpu_seconds)
     extent = "was met" if one.status == "met" else "was met, but for the warnings,"
     text = f"An accuracy of {accuracy:g} {extent} in {seconds:,.1f} s of CPU time."
     if (one.level_members > 0).sum() > 1:

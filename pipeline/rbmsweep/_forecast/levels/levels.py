@@ -3,6 +3,7 @@
 Work is a formula in seconds, never a clock's reading, so no choice depends on the machine.
 """
 
+import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -19,97 +20,137 @@ from rbmsweep._statistics import Floats
 
 LEAST_MEMBERS = 256  # of a level, so that its variance can be trusted
 # For each cell of a member: to save and sum one side or a pair, and to bin one side.
-_SINGLE_SECONDS, _PAIR_SECONDS, _BINNING_SECONDS = 2e-9, 5e-9, 3e-9
+_SINGLE_SECONDS = 2e-9
+_PAIR_SECONDS = 5e-9
+_BINNING_SECONDS = 3e-9
 _STORED_BIN_SECONDS = 1e-8
-_SHORTEST_BLOCK, _USUAL_BLOCK, _LONGEST_BLOCK = 0.02, 10.0, 600.0  # seconds
-_ALWAYS_BINNED, _BINNED_BLOCKS = 2**16, 8
+# In seconds of counted work.
+_SHORTEST_BLOCK = 0.02
+_USUAL_BLOCK = 10.0
+_LONGEST_BLOCK = 600.0
+# Where binning is dear, it takes so many first members, and then one block in so many.
+_ALWAYS_BINNED = 2**16
+_BINNED_BLOCKS = 8
 
 
-class Setting(NamedTuple):
+class Resolution(NamedTuple):
     """The model with so many of its batched modes, and a step of `stride` times its own."""
 
     modes: int
     stride: int
 
-    def is_coarser_than(self, other: "Setting") -> bool:
+    def is_coarser_than(self, other: "Resolution") -> bool:
         """Whether it can follow the other's noise."""
         return self != other and self.modes <= other.modes and self.stride % other.stride == 0
 
-    def spec(self, variant: ForecastVariant, seed: str, noise: "Setting") -> RunSpec:
+    def spec(self, variant: ForecastVariant, seed: str, noise: "Resolution") -> RunSpec:
+        """Members at this resolution, driven by the noise that `noise` would draw."""
         own = RunSpec("truncated", 0, f"{variant.streams} {seed}", variant.timing, self.modes)
         return replace(own, stride=self.stride, noise_stride=noise.stride, noise_modes=noise.modes)
 
+    def all_modes(self, variant: ForecastVariant) -> int:
+        """The batched modes that it keeps, and the resolved ones."""
+        return self.modes + int(variant.model.parameters["K1"])
+
     def text(self, variant: ForecastVariant) -> str:
-        modes = self.modes + variant.model.parameters["K1"]
         step = f"dt = {variant.timing.time(self.stride):g}"
-        return f"{modes} modes and {step}" if variant.model.batched_modes else step
+        if not variant.model.batched_modes:
+            return step
+        return f"{self.all_modes(variant)} modes and {step}"
 
 
-def full_model(variant: ForecastVariant) -> Setting:
-    return Setting(variant.model.batched_modes, 1)
+def full_model(variant: ForecastVariant) -> Resolution:
+    return Resolution(variant.model.batched_modes, 1)
 
 
 @dataclass(frozen=True)
 class Level:
-    """One term of the sum: a setting alone, or a fine setting less the coarse one below it."""
+    """One term of the sum: a resolution alone, or a fine one less the coarse one below it."""
 
-    sides: tuple[Setting, ...]
+    sides: tuple[Resolution, ...]
+
+    @property
+    def fine(self) -> Resolution:
+        return self.sides[0]
+
+    @property
+    def is_paired(self) -> bool:
+        return len(self.sides) > 1
 
     @property
     def name(self) -> str:
         return "-less-".join(f"p{side.modes}-r{side.stride}" for side in self.sides)
 
     def specs(self, variant: ForecastVariant) -> list[RunSpec]:
-        return [side.spec(variant, self.name, noise=self.sides[0]) for side in self.sides]
+        return [side.spec(variant, self.name, noise=self.fine) for side in self.sides]
 
     def work(self, variant: ForecastVariant) -> float:
-        """Of one member, or pair."""
-        summing = variant.cells * (_PAIR_SECONDS if self.sides[1:] else _SINGLE_SECONDS)
+        """The work of one member, or of one pair."""
+        summing = variant.cells * (_PAIR_SECONDS if self.is_paired else _SINGLE_SECONDS)
         return summing + sum(member_seconds(variant.model, spec) for spec in self.specs(variant))
 
 
-def levels_of(chain: Sequence[Setting]) -> list[Level]:
-    """`chain` runs from the cheapest setting to the full model."""
-    return [Level(tuple(reversed(chain[max(n - 1, 0) : n + 1]))) for n in range(len(chain))]
+def plain_level(variant: ForecastVariant) -> Level:
+    """The full model alone, which is plain mc."""
+    return Level((full_model(variant),))
+
+
+def levels_of(chain: Sequence[Resolution]) -> list[Level]:
+    """`chain` runs from the cheapest resolution to the full model."""
+    corrections = [Level((fine, coarse)) for coarse, fine in itertools.pairwise(chain)]
+    return [Level((chain[0],)), *corrections]
 
 
 @dataclass(frozen=True)
 class Block:
+    """The members of a level that one job sums, and that one file holds."""
+
     level: Level
     members: range
     has_bins: bool
     work: float
 
     def file(self, variant: ForecastVariant) -> str:
-        members = f"{self.members.start}-{self.members.stop}{'-binned' * self.has_bins}"
-        return f"{variant.folder}/{self.level.name}/{members}"
+        ending = "-binned" if self.has_bins else ""
+        members = f"{self.members.start}-{self.members.stop}"
+        return f"{variant.folder}/{self.level.name}/{members}{ending}"
 
 
 def blocks_of(variant: ForecastVariant, level: Level) -> Iterator[Block]:
-    """Without end, and the same at any accuracy, so that a tighter one takes more of the same.
-
-    They grow with the level, which keeps them few and wastes at most a sixteenth of it.
-    """
-    work, start, index = level.work(variant), 0, 0
-    storing = _STORED_BIN_SECONDS * variant.cells * bin_count(variant.cells) * len(level.sides)
-    is_binning_cheap = _BINNING_SECONDS * variant.cells * len(level.sides) < work / 20
-    while True:
-        done = start * work
-        longest = min(max(done / 512, _USUAL_BLOCK), _LONGEST_BLOCK)
-        seconds = max(min(done / 16, longest), _SHORTEST_BLOCK, 10 * storing)
+    """A level's blocks, without end. A tighter accuracy only takes more of the same ones."""
+    work = level.work(variant)
+    sides = len(level.sides)
+    storing = _STORED_BIN_SECONDS * variant.cells * bin_count(variant.cells) * sides
+    is_binning_cheap = _BINNING_SECONDS * variant.cells * sides < work / 20
+    start = 0
+    for index in itertools.count():
+        seconds = _block_seconds(start * work, storing)
         size = round_up(max(int(seconds / work), 1), MEMBER_MULTIPLE)
         has_bins = is_binning_cheap or start < _ALWAYS_BINNED or index % _BINNED_BLOCKS == 0
         yield Block(level, range(start, start + size), has_bins, size * work)
-        start, index = start + size, index + 1
+        start += size
+
+
+def _block_seconds(done: float, storing: float) -> float:
+    """Blocks grow with the work done, which keeps them few and wastes at most a sixteenth of it.
+
+    A kill loses a block, so they pause at the usual length until the level is very large.
+    """
+    longest = min(max(done / 512, _USUAL_BLOCK), _LONGEST_BLOCK)
+    shortest = max(_SHORTEST_BLOCK, 10 * storing)
+    return max(min(done / 16, longest), shortest)
 
 
 def next_sizes(members: Floats, needed: Floats, trust: float) -> Floats:
-    """Part of the way, since a need that few members suggest may be far too high.
+    """The levels' sizes after the next round.
 
-    `trust` is below 1 if the levels seem to need more work than plain mc.
+    They go part of the way, since a need that few members suggest may be far too high. `trust` is
+    below 1 if the levels seem to need more work than plain mc.
     """
-    aim = np.where(members < 0.7 * needed, 0.8 * needed, needed)
-    return np.ceil(np.minimum(aim, np.maximum(2 * members, trust * needed / 32)))
+    is_far = members < 0.7 * needed
+    aim = np.where(is_far, 0.8 * needed, needed)
+    most = np.maximum(2 * members, trust * needed / 32)
+    return np.ceil(np.minimum(aim, most))
 
 
 class Demand(NamedTuple):
@@ -118,7 +159,9 @@ class Demand(NamedTuple):
 
 
 def demand_of(variants: Sequence[ForecastVariant], accuracy: float) -> Demand:
-    """To size a local cluster before any pilot: as for plain mc on Gaussian states."""
-    work = sum(Level((full_model(variant),)).work(variant) for variant in variants)
-    counts = max(variant.cells * bin_count(variant.cells) for variant in variants)
-    return Demand(2 * (Z95 / accuracy) ** 2 * work, PROCESS_BYTES + 2**26 + 32 * counts)
+    """A guess that sizes a local cluster before any pilot: plain mc on Gaussian states."""
+    work = sum(plain_level(variant).work(variant) for variant in variants)
+    # The relative error of a Gaussian's variance is √(2 / members).
+    members = 2 * (Z95 / accuracy) ** 2
+    bins = max(variant.cells * bin_count(variant.cells) for variant in variants)
+    return Demand(members * work, PROCESS_BYTES + 2**26 + 32 * bins)

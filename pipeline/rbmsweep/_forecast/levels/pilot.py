@@ -1,85 +1,99 @@
-"""Which settings a pilot tries, and which chain of them it chooses.
+"""Which resolutions a pilot tries, and which chain of them it chooses.
 
 All candidates step the same members on the same noise, so one covariance matrix gives the variance
 of the difference of any two. The choice is the same at every accuracy that affords that pilot.
 """
 
+import functools
 import math
 from collections.abc import Collection, Iterator, Sequence
 
 import numpy as np
 
 from rbmsweep._ensembles.cost import member_seconds
-from rbmsweep._forecast.levels.levels import Level, Setting, full_model, levels_of
+from rbmsweep._forecast.levels.levels import Level, Resolution, full_model, levels_of
 from rbmsweep._forecast.levels.variants import ForecastVariant
 from rbmsweep._forecast.statistics.accuracy import shares_of
 from rbmsweep._statistics import Floats
 
 _PILOT_MEMBERS = 256, 64
 _PILOT_SHARE = 0.15  # of the work of plain mc, which is lost if no level helps
-_STRIDES, _MOST_LEVELS = 4, 4
+_STRIDES = 4
+_MOST_LEVELS = 4
 # The best of many noisy predictions is too good, so levels must promise this much.
-_LEAST_SAVING, _GAIN_OF_A_LEVEL = 1.5, 1.05
+_LEAST_SAVING = 1.5
+_GAIN_OF_A_LEVEL = 1.05
 
 
-def candidates_of(variant: ForecastVariant) -> list[Setting]:
-    """The full model first."""
-    M, strides = variant.model.batched_modes, _strides(variant)
-    modes = sorted({M, M // 4, M // 16, 0}, reverse=True)
-    return [Setting(count, stride) for count in modes for stride in strides]
+def candidates_of(variant: ForecastVariant) -> list[Resolution]:
+    """The resolutions that a pilot tries, with the full model first."""
+    batched = variant.model.batched_modes
+    modes = sorted({batched, batched // 4, batched // 16, 0}, reverse=True)
+    strides = _strides(variant)
+    return [Resolution(count, stride) for count in modes for stride in strides]
 
 
-def pilot_work(variant: ForecastVariant, members: int, settings: Sequence[Setting]) -> float:
-    specs = (each.spec(variant, "pilot", full_model(variant)) for each in settings)
+def pilot_work(variant: ForecastVariant, members: int, resolutions: Sequence[Resolution]) -> float:
+    specs = (each.spec(variant, "pilot", full_model(variant)) for each in resolutions)
     return members * sum(member_seconds(variant.model, spec) for spec in specs)
 
 
 def affordable_pilot(variant: ForecastVariant, plain_work: float) -> int:
-    """Its members, or 0."""
+    """The members of the largest pilot that is worth its work, or 0 if none is."""
     most = _PILOT_SHARE * plain_work / pilot_work(variant, 1, candidates_of(variant))
     return next((members for members in _PILOT_MEMBERS if members <= most), 0)
 
 
 def best_chain(
-    variant: ForecastVariant, covariances: Floats, unseen: Floats, dropped: Collection[Setting]
-) -> list[Setting]:
-    """From the cheapest setting to the full model, which is alone if no level helps.
+    variant: ForecastVariant, covariances: Floats, unseen: Floats, dropped: Collection[Resolution]
+) -> list[Resolution]:
+    """The chain of least work, from its cheapest resolution to the full model, which may be alone.
 
     `covariances` is (target, candidate, candidate), and so is `unseen`: the variance that a
     difference may have without the pilot's seeing it.
     """
     candidates = candidates_of(variant)
-    known: dict[Level, tuple[Floats, float]] = {}
+    full = full_model(variant)
+    has_targets = len(unseen) > 0
+    if not has_targets:
+        return [full]
 
-    def variances_and_work(level: Level) -> tuple[Floats, float]:
-        if level not in known:
-            fine, *coarse = map(candidates.index, level.sides)
-            variances = covariances[:, fine, fine]
-            for other in coarse:
-                variances = variances + covariances[:, other, other] + unseen[:, fine, other]
-                variances -= 2 * covariances[:, fine, other]
-            known[level] = variances.clip(min=0), level.work(variant)
-        return known[level]
+    @functools.cache
+    def variances_of(level: Level) -> Floats:
+        fine = candidates.index(level.fine)
+        variances = covariances[:, fine, fine]
+        if level.is_paired:
+            # Var(f − c) = Var f + Var c − 2 Cov(f, c)
+            coarse = candidates.index(level.sides[1])
+            variances = variances + covariances[:, coarse, coarse] + unseen[:, fine, coarse]
+            variances -= 2 * covariances[:, fine, coarse]
+        return variances.clip(min=0)
 
-    def cost(chain: list[Setting]) -> float:
-        variances, work = map(
-            np.array, zip(*map(variances_and_work, levels_of(chain)), strict=True)
-        )
-        handicap = _LEAST_SAVING * _GAIN_OF_A_LEVEL ** (len(chain) - 2) if chain[1:] else 1
-        return handicap * float(((1 / shares_of(variances, work)) @ variances).max())
+    @functools.cache
+    def work_of(level: Level) -> float:
+        return level.work(variant)
+
+    def cost(chain: list[Resolution]) -> float:
+        """The variance that a unit of work leaves in the hardest target."""
+        levels = levels_of(chain)
+        variances = np.array([variances_of(level) for level in levels])
+        members = shares_of(variances, np.array([work_of(level) for level in levels]))
+        handicap = _LEAST_SAVING * _GAIN_OF_A_LEVEL ** (len(chain) - 2) if len(chain) > 1 else 1
+        return handicap * float(((1 / members) @ variances).max())
 
     usable = [each for each in candidates if each not in dropped]
-    return min(_chains(candidates[:1], usable), key=cost) if len(unseen) else candidates[:1]
+    return min(_chains([full], usable), key=cost)
 
 
-def no_safer_than(diverged: Setting, variant: ForecastVariant) -> set[Setting]:
+def no_safer_than(diverged: Resolution, variant: ForecastVariant) -> set[Resolution]:
     """A step that failed late may well fail with other modes too, and so may longer ones."""
     if diverged.stride > 1:
         return {each for each in candidates_of(variant) if each.stride >= diverged.stride}
     return {each for each in candidates_of(variant) if each.modes <= diverged.modes}
 
 
-def _chains(top: list[Setting], usable: Sequence[Setting]) -> Iterator[list[Setting]]:
+def _chains(top: list[Resolution], usable: Sequence[Resolution]) -> Iterator[list[Resolution]]:
+    """`top`, and every chain that coarser resolutions make below it."""
     yield top
     if len(top) < _MOST_LEVELS:
         for each in usable:
@@ -94,5 +108,9 @@ def _strides(variant: ForecastVariant) -> list[int]:
     divisors = sorted({*small, *(longest // n for n in small)})
     # Without modes to drop there are few candidates, so more steps can be tried.
     count = _STRIDES if variant.model.batched_modes else 2 * _STRIDES
-    aims = (longest ** (n / count) for n in range(count + 1))
-    return sorted({min(divisors, key=lambda n: round(abs(math.log(n / aim)), 9)) for aim in aims})
+
+    def nearest_divisor(aim: float) -> int:
+        # Rounded, so that a tie falls alike on every machine.
+        return min(divisors, key=lambda n: round(abs(math.log(n / aim)), 9))
+
+    return sorted({nearest_divisor(longest ** (n / count)) for n in range(count + 1)})

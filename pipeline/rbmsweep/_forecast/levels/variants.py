@@ -41,9 +41,11 @@ class ForecastVariant(Variant):
     @cached_property
     def folder(self) -> str:
         """Named after all that decides a block's sums. What is judged does not."""
-        model, versions = self.model, (_SUMS_VERSION, scheme_version("truncated", self.model, 0))
-        own = self.streams, self.timing.stored(), model.states, [*self.observables.values()]
-        return f"sums/{model.name}-{_digest(versions, *own)}"
+        model = self.model
+        versions = _SUMS_VERSION, scheme_version("truncated", model, 0)
+        formulas = list(self.observables.values())
+        digest = _digest(versions, self.streams, self.timing.stored(), model.states, formulas)
+        return f"sums/{model.name}-{digest}"
 
     @property
     def frame_file(self) -> str:

@@ -1,5 +1,6 @@
 """The stored sums of one variant: ask for what is missing, add up what is there, count its cost."""
 
+import math
 import time
 from collections.abc import Generator, Iterator, Sequence
 from dataclasses import dataclass
@@ -10,7 +11,7 @@ from rbmsweep._forecast.levels.levels import (
     LEAST_MEMBERS,
     Block,
     Level,
-    Setting,
+    Resolution,
     blocks_of,
     full_model,
 )
@@ -33,14 +34,18 @@ class Outlook:
 
     work: float
     hardest: str
+    stored_work: float = 0.0  # of the blocks that its present levels have
+    reached: float = math.inf  # the accuracy that those blocks give
 
 
-# Whoever drives it runs the jobs that it yields, and resumes it when they are done.
+# A generator whose driver runs the jobs that it yields, and resumes it when they are done.
 Steps: TypeAlias = Generator[Sequence[Job] | Outlook, None, T]
 
 
 class FullModelDivergedError(Exception):
-    """Its argument is the time."""
+    def __init__(self, time: float) -> None:
+        super().__init__(time)
+        self.time = time
 
 
 @dataclass
@@ -58,60 +63,75 @@ class Term:
 
 class Ledger:
     def __init__(self, variant: ForecastVariant, directory: Directory) -> None:
-        self._variant, self._directory = variant, directory
-        self.work = self.cpu_seconds = 0.0  # of every result, whether or not it is used in the end
-        self._stepping_seconds, self._stepped_members = 0.0, 0
+        self._variant = variant
+        self._directory = directory
+        # These count every result, whether or not it is used in the end.
+        self.work = 0.0
+        self.cpu_seconds = 0.0
+        self._stepping_seconds = 0.0
+        self._stepped_members = 0
 
     @property
     def seconds_a_member(self) -> float:
-        """Measured, of stepping the full model."""
+        """The measured CPU time of stepping one member of the full model."""
         return self._stepping_seconds / self._stepped_members
 
     def term(self, level: Level) -> Term:
-        variant, folder = self._variant, f"{self._variant.folder}/{level.name}"
+        """The level with no members yet."""
+        variant = self._variant
+        folder = f"{variant.folder}/{level.name}"
         stored = {f"{folder}/{name}" for name in self._directory.names(folder)}
-        first_missing = next(x for x in blocks_of(variant, level) if x.file(variant) not in stored)
-        sums = LevelSums.empty(variant.cells, is_paired=len(level.sides) > 1)
-        blocks = blocks_of(variant, level)
-        return Term(level, level.work(variant), blocks, sums, stored, first_missing.members.start)
+        missing = (x for x in blocks_of(variant, level) if x.file(variant) not in stored)
+        return Term(
+            level=level,
+            work=level.work(variant),
+            blocks=blocks_of(variant, level),
+            sums=LevelSums.empty(variant.cells, level.is_paired),
+            stored=stored,
+            stored_members=next(missing).members.start,
+        )
 
-    def grow(self, terms: Sequence[Term], sizes: Floats, frame: Frame) -> Steps[Setting | None]:
-        """Add blocks up to these sizes. It returns the first setting that diverged, if any."""
+    def grow(self, terms: Sequence[Term], sizes: Floats, frame: Frame) -> Steps[Resolution | None]:
+        """Add blocks up to these sizes, and return the first resolution that diverged, if any."""
         jobs: list[tuple[Term, SumBlock]] = []
         for term, size in zip(terms, sizes, strict=True):
-            stop = term.sums.members
-            while stop < max(size, LEAST_MEMBERS):
+            members = term.sums.members
+            while members < max(size, LEAST_MEMBERS):
                 block = next(term.blocks)
                 jobs.append((term, SumBlock(block.file(self._variant), block, frame)))
-                stop = block.members.stop
+                members = block.members.stop
         yield [job for term, job in jobs if job.file not in term.stored]
+
         diverged = None
         for term, job in jobs:
             arrays = yield from self.result(job)
-            if "diverged" in arrays:
-                diverged = diverged or Setting(*map(int, arrays["diverged"]))
-                continue
-            term.sums.merge(LevelSums.from_arrays(arrays))
-            term.cpu_seconds += float(arrays["cpu_seconds"])
-            if term.level.sides[0] == full_model(self._variant):
-                self._stepping_seconds += float(arrays["stepping_seconds"])
-                self._stepped_members += len(job.block.members)
+            if "diverged" not in arrays:
+                self._add(term, arrays)
+            elif diverged is None:
+                diverged = Resolution(*map(int, arrays["diverged"]))
         return diverged
 
     def result(self, job: Job) -> Steps[Arrays]:
-        """A file that is absent or damaged is made again."""
-        pauses = iter(_PAUSE_SECONDS)
+        """What the job stored. It is run if its file is absent or damaged."""
+        pauses = list(_PAUSE_SECONDS)
         while (arrays := self._read(job)) is None:
-            if (pause := next(pauses, None)) is None:
+            if not pauses:
                 path = self._directory.path(job.file)
                 raise StoppedError(f"workers write {path}, but it cannot be read from here")
-            time.sleep(pause)
+            time.sleep(pauses.pop(0))
             yield [job]
         self.work += float(arrays.get("work", job.work))
         self.cpu_seconds += float(arrays["cpu_seconds"])
         if "diverged" in arrays and tuple(arrays["diverged"]) == full_model(self._variant):
             raise FullModelDivergedError(float(arrays["time"]))
         return arrays
+
+    def _add(self, term: Term, arrays: Arrays) -> None:
+        term.sums.merge(LevelSums.from_arrays(arrays))
+        term.cpu_seconds += float(arrays["cpu_seconds"])
+        if term.level.fine == full_model(self._variant):
+            self._stepping_seconds += float(arrays["stepping_seconds"])
+            self._stepped_members += int(arrays["members"])
 
     def _read(self, job: Job) -> Arrays | None:
         """A file that holds no name must at least hold the members of its block."""

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rbmsweep._forecast.levels.levels import Level, Setting, full_model, levels_of, next_sizes
+from rbmsweep._forecast.levels.levels import Resolution, levels_of, next_sizes, plain_level
 from rbmsweep._forecast.levels.pilot import (
     affordable_pilot,
     best_chain,
@@ -20,22 +20,26 @@ from rbmsweep._forecast.levels.variants import ForecastVariant
 from rbmsweep._forecast.sampling.ledger import FullModelDivergedError, Ledger, Outlook, Steps, Term
 from rbmsweep._forecast.statistics.accuracy import Accuracy, judge
 from rbmsweep._forecast.statistics.level_sums import Frame
-from rbmsweep._forecast.statistics.multilevel import Estimate, estimate
+from rbmsweep._forecast.statistics.multilevel import MultilevelMoments, estimate
 from rbmsweep._forecast.tasks.sample_level import FindFrame
 from rbmsweep._forecast.tasks.try_levels import TryLevels
 from rbmsweep._statistics import Floats
+from rbmsweep._statistics.moments import KURTOSIS
 from rbmsweep._storage.directory import Directory
 
-# Shares of the work of plain mc: what levels get to prove themselves, and may lose in all.
-_FAIR_TRIAL, _MOST_WASTE = 0.02, 0.05
+# Shares of the work of plain mc.
+_FAIR_TRIAL = 0.02  # what levels get to prove themselves
+_MOST_WASTE = 0.05  # what they may lose in all
 _LIGHT_TAIL = 20  # a kurtosis
 
 
 @dataclass
 class _Pilot:
+    """What the pilot found, and which resolutions have been ruled out since."""
+
     covariances: Floats
     unseen: Floats
-    dropped: set[Setting]
+    dropped: set[Resolution]
     work_before_levels: float
     may_retry: bool = True  # after a dear loss
 
@@ -44,13 +48,17 @@ class Sampling:
     """After `steps`, it holds the estimate of `terms`, or the time at which the model diverged."""
 
     frame: Frame
-    found: Estimate
+    found: MultilevelMoments
     accuracy: Accuracy
 
     def __init__(self, variant: ForecastVariant, wanted: float, directory: Directory) -> None:
-        self.variant, self.wanted, self.ledger = variant, wanted, Ledger(variant, directory)
-        self._is_event, self._is_judged = variant.is_event(), variant.is_judged()
-        self._plain = self.ledger.term(Level((full_model(variant),)))
+        self.variant = variant
+        self.wanted = wanted
+        self.ledger = Ledger(variant, directory)
+        self._is_event = variant.is_event()
+        self._is_judged = variant.is_judged()
+        self._has_light_tails = np.zeros(variant.cells, bool)  # as plain members show them
+        self._plain = self.ledger.term(plain_level(variant))
         self.terms: list[Term] = [self._plain]
         self.pilot: _Pilot | None = None
         self.diverged_at: float | None = None
@@ -58,7 +66,18 @@ class Sampling:
 
     @property
     def members(self) -> Floats:
+        """The size of each level."""
         return np.array([term.sums.members for term in self.terms], float)
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether the full model is the only level."""
+        return len(self.terms) == 1
+
+    @property
+    def _work(self) -> Floats:
+        """The work of a member of each level."""
+        return np.array([term.work for term in self.terms])
 
     def steps(self) -> Steps[None]:
         try:
@@ -66,70 +85,106 @@ class Sampling:
             self.frame = Frame(arrays["origin"], arrays["scale"])
             sizes: Floats | None = self.members
             while sizes is not None:
-                if diverged := (yield from self.ledger.grow(self.terms, sizes, self.frame)):
-                    sizes = self._drop(diverged, "diverged")
-                else:
+                diverged = yield from self.ledger.grow(self.terms, sizes, self.frame)
+                if diverged is None:
                     sizes = yield from self._decide()
+                else:
+                    self._drop(diverged, "diverged")
+                    sizes = self.members
         except FullModelDivergedError as error:
-            self.diverged_at = error.args[0]
+            self.diverged_at = error.time
 
     def _decide(self) -> Steps[Floats | None]:
-        """The sizes of the levels after the next round, or None if the accuracy is met."""
-        self.found = estimate([term.sums for term in self.terms], self.frame, self._is_event)
-        self.accuracy = accuracy = judge(self.found, self._is_judged, self._is_event)
-        members, work = self.members, np.array([term.work for term in self.terms])
-        if not self.terms[1:]:
-            self._looks_light = (self.found.values[4] < _LIGHT_TAIL) & ~self._is_event
-        elif (accuracy.is_rare & self._looks_light).any():
-            # Members on their way to diverging would pass for a tail too heavy to be judged.
-            return self._drop(self.terms[0].level.sides[0], "had wild members")
-        if accuracy.worst(members) <= self.wanted:
-            return None
-        needed = accuracy.members_for(self.wanted, work, members)
-        left = float((needed - members) @ work)
+        """The sizes of the levels after the next round, or None if the accuracy is met.
 
-        if self.pilot is None and (yield from self._try_levels(left)):
+        A new level has no members, and the next round gives it the least that a level may have.
+        """
+        self._estimate()
+        if self._has_wild_members():
+            self._drop(self.terms[0].level.fine, "had wild members")
             return self.members
-        if self.terms[1:] and left > self._plain_work() < members @ work / _FAIR_TRIAL:
-            assert self.pilot is not None
+        if self.accuracy.worst(self.members) <= self.wanted:
+            return None
+
+        needed = self.accuracy.members_for(self.wanted, self._work, self.members)
+        work_left = float((needed - self.members) @ self._work)
+        if self.pilot is None:
+            yield from self._run_pilot(work_left)
+            if self.pilot is not None:
+                return self.members
+        elif self._levels_do_not_pay(work_left):
             self.pilot.may_retry = False
-            worst = (accuracy.variances.max(axis=1) * work).argmax()
-            return self._drop(self.terms[worst].level.sides[-1], "did not pay")
+            self._drop(self._least_useful_resolution(), "did not pay")
+            return self.members
 
-        stored = np.maximum([term.stored_members for term in self.terms], members)
-        hardest = self.variant.cell_text(accuracy.cells[accuracy.half_widths(needed).argmax()])
-        yield Outlook(float((needed - stored).clip(min=0) @ work), hardest)
-        return next_sizes(members, needed, min(self._plain_work() / left, 1))
+        yield self._outlook(needed)
+        trust = min(self._plain_work() / work_left, 1)
+        return next_sizes(self.members, needed, trust)
 
-    def _try_levels(self, plain_work: float) -> Steps[bool]:
+    def _estimate(self) -> None:
+        self.found = estimate([term.sums for term in self.terms], self.frame, self._is_event)
+        self.accuracy = judge(self.found, self._is_judged, self._is_event)
+        if self.is_plain:
+            self._has_light_tails = (self.found.values[KURTOSIS] < _LIGHT_TAIL) & ~self._is_event
+
+    def _has_wild_members(self) -> bool:
+        """Members on their way to diverging would pass for a tail too heavy to be judged."""
+        return not self.is_plain and bool((self.accuracy.is_rare & self._has_light_tails).any())
+
+    def _levels_do_not_pay(self, work_left: float) -> bool:
+        """Whether, after a fair trial, they still need more work than plain mc does in all."""
+        plain_work = self._plain_work()
+        had_fair_trial = self.members @ self._work / _FAIR_TRIAL > plain_work
+        return not self.is_plain and bool(had_fair_trial) and work_left > plain_work
+
+    def _least_useful_resolution(self) -> Resolution:
+        """The coarser side of the level whose variance times work is the largest."""
+        dearest = (self.accuracy.variances.max(axis=1) * self._work).argmax()
+        return self.terms[dearest].level.sides[-1]
+
+    def _outlook(self, needed: Floats) -> Outlook:
+        """Blocks that an earlier command stored are not counted as work that is left."""
+        stored = np.maximum([term.stored_members for term in self.terms], self.members)
+        hardest_target = self.accuracy.half_widths(needed).argmax()
+        return Outlook(
+            work=float((needed - stored).clip(min=0) @ self._work),
+            hardest=self.variant.cell_text(self.accuracy.cells[hardest_target]),
+            stored_work=float(stored @ self._work),
+            reached=self.accuracy.worst(stored),
+        )
+
+    def _run_pilot(self, plain_work: float) -> Steps[None]:
+        """Choose levels, if there is a choice and the work that is left pays for making it."""
         candidates = candidates_of(self.variant)
-        if not (candidates[1:] and (members := affordable_pilot(self.variant, plain_work))):
-            return False
+        members = affordable_pilot(self.variant, plain_work)
+        if len(candidates) == 1 or members == 0:
+            return
         arrays = yield from self.ledger.result(TryLevels(self.variant, members, self.frame))
         failed = {candidates[index] for index in np.flatnonzero(arrays["has_failed"])}
         self.pilot = _Pilot(arrays["covariances"], arrays["unseen"], failed, self.ledger.work)
         self._choose_levels(self.pilot)
-        return True
 
-    def _drop(self, setting: Setting, reason: str) -> Floats:
+    def _drop(self, resolution: Resolution, reason: str) -> None:
         """All its members go: keeping those that stayed finite would bias the forecast."""
-        assert self.pilot is not None
-        self.remarks.append(
-            f"The level with {setting.text(self.variant)} {reason}, and was dropped."
-        )
-        self.pilot.dropped |= no_safer_than(setting, self.variant)
-        if self.ledger.work - self.pilot.work_before_levels > _MOST_WASTE * self._plain_work():
+        pilot = self.pilot
+        assert pilot is not None
+        text = resolution.text(self.variant)
+        self.remarks.append(f"The level with {text} {reason}, and was dropped.")
+        pilot.dropped |= no_safer_than(resolution, self.variant)
+        wasted = self.ledger.work - pilot.work_before_levels
+        if wasted > _MOST_WASTE * self._plain_work():
             # Levels that paid until a rare member failed get one more try, at a far shorter step.
-            longest = setting.stride**0.5 if self.pilot.may_retry else 0
-            self.pilot.dropped.update(x for x in candidates_of(self.variant) if x.stride > longest)
-            self.pilot.may_retry = False
-        self._choose_levels(self.pilot)
-        return self.members
+            longest = resolution.stride**0.5 if pilot.may_retry else 0
+            pilot.dropped.update(x for x in candidates_of(self.variant) if x.stride > longest)
+            pilot.may_retry = False
+        self._choose_levels(pilot)
 
     def _choose_levels(self, pilot: _Pilot) -> None:
+        """A level that is chosen again keeps its members."""
         chain = best_chain(self.variant, pilot.covariances, pilot.unseen, pilot.dropped)
         before = {term.level: term for term in (self._plain, *self.terms)}
         self.terms = [before.get(level) or self.ledger.term(level) for level in levels_of(chain)]
 
     def _plain_work(self) -> float:
+        """The work in which plain mc would reach the accuracy."""
         return self.accuracy.plain_members(self.wanted) * self._plain.work

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from rbmsweep._forecast.statistics.multilevel import Z95, Estimate
+from rbmsweep._forecast.statistics.multilevel import Z95, MultilevelMoments
 from rbmsweep._statistics import Floats
+from rbmsweep._statistics.moments import KURTOSIS, MEAN, VARIANCE
 
 # A variance takes members in proportion to the kurtosis, which for an event is 1/probability.
 # Without a bound, each larger ensemble would find a rarer event, and ask for a larger one.
@@ -27,7 +28,7 @@ class Accuracy:
     plain_variance: float  # of the hardest target, for members of the full model alone
 
     def half_widths(self, members: Floats) -> Floats:
-        """Of the targets' 95% intervals, with so many members at each level."""
+        """The half-widths of the targets' 95% intervals, with so many members at each level."""
         return Z95 * np.sqrt((1 / members) @ self.variances + self.unseen * (members**-2.0).sum())
 
     def worst(self, members: Floats) -> float:
@@ -40,13 +41,19 @@ class Accuracy:
         """The sizes, no less than the present ones, that reach the accuracy for little work."""
         if self.worst(present) <= accuracy:
             return present
+        # With so many members at each level, what none has seen takes half the allowed variance.
         floor = np.sqrt(2 * len(work) * self.unseen.max()) * Z95 / accuracy
-        least, shares = np.maximum(present, floor), shares_of(self.variances, work)
-        low, high = 1e-12, 1e40
+        least = np.maximum(present, floor)
+        shares = shares_of(self.variances, work)
+        # Bisect the logarithm of the total work.
+        low = 1e-12
+        high = 1e40
         while high > 1.002 * low:
             middle = (low * high) ** 0.5
-            is_enough = self.worst(np.maximum(least, middle * shares)) <= accuracy
-            low, high = (low, middle) if is_enough else (middle, high)
+            if self.worst(np.maximum(least, middle * shares)) <= accuracy:
+                high = middle
+            else:
+                low = middle
         return np.maximum(least, high * shares)
 
 
@@ -58,26 +65,31 @@ def shares_of(variances: Floats, work: Floats) -> Floats:
 
 
 @np.errstate(all="ignore")
-def judge(found: Estimate, is_judged: NDArray[np.bool_], is_event: NDArray[np.bool_]) -> Accuracy:
-    variance, stderr = found.values[2], found.stderr
+def judge(
+    found: MultilevelMoments, is_judged: NDArray[np.bool_], is_event: NDArray[np.bool_]
+) -> Accuracy:
+    variance = found.values[VARIANCE]
+    stderr = found.stderr
     is_known = np.isfinite(variance) & (found.has_spread | is_event)
-    achieved = Z95 * np.maximum(stderr[0] / np.sqrt(variance), stderr[2] / variance)
+    achieved = Z95 * np.maximum(stderr[MEAN] / np.sqrt(variance), stderr[VARIANCE] / variance)
     achieved[~is_known] = np.nan
 
     is_rare = np.where(
         is_event, variance < 1 / HEAVIEST_TAIL, found.lowest_kurtosis > HEAVIEST_TAIL
     )
     # A variance that is still lost in its noise should ask for more members, but not for all.
-    unit = np.maximum(variance, np.where(is_event, 1 / HEAVIEST_TAIL, stderr[2]))
+    unit = np.maximum(variance, np.where(is_event, 1 / HEAVIEST_TAIL, stderr[VARIANCE]))
     of_mean = np.flatnonzero(is_judged & is_known & (unit > 0))
     of_variance = of_mean[~is_rare[of_mean]]
 
     def of_targets(array: Floats) -> Floats:
-        means, variances = array[..., 0, :] / unit, array[..., 2, :] / unit**2
+        means = array[..., MEAN, :] / unit
+        variances = array[..., VARIANCE, :] / unit**2
         return np.concatenate([means[..., of_mean], variances[..., of_variance]], axis=-1)
 
     # The largest of many noisy kurtoses would flatter the levels, so each loses its error.
-    kurtosis = np.fmin(found.values[4] - stderr[4] * (len(found.members) > 1), HEAVIEST_TAIL)
+    has_levels = len(found.members) > 1
+    kurtosis = np.fmin(found.values[KURTOSIS] - stderr[KURTOSIS] * has_levels, HEAVIEST_TAIL)
     return Accuracy(
         achieved=achieved,
         is_rare=is_judged & is_known & is_rare,

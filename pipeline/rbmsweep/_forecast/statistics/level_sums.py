@@ -14,8 +14,10 @@ from rbmsweep._statistics import Floats
 
 POWERS = 4
 # Bins are even within each doubling of 1 + |z|: fine at the centre, yet they hold the tails.
-_OCTAVES, _BINS_IN_AN_OCTAVE = 7, (64, 32, 16, 8, 4)
-_ALL_BINS, _MANTISSA_BITS = 2**21, 52
+_OCTAVES = 7
+_BINS_IN_AN_OCTAVE = (64, 32, 16, 8, 4)
+_ALL_BINS = 2**21
+_MANTISSA_BITS = 52
 
 
 @dataclass(frozen=True)
@@ -29,8 +31,10 @@ class Frame:
     @np.errstate(all="ignore")
     def around(cls, samples: Floats, is_event: NDArray[np.bool_]) -> Self:
         """`samples` is (cell, member). An event keeps its values of 0 and 1."""
-        ordered, count = np.sort(samples, axis=-1), samples.shape[-1]
+        ordered = np.sort(samples, axis=-1)
+        count = samples.shape[-1]
         least, low, origin, high, greatest = (ordered[:, (count - 1) * n // 4] for n in range(5))
+        # A Gaussian's quartiles are 1.35 standard deviations apart. The range allows for a tail.
         scale = np.maximum((high - low) / 1.35, (greatest - least) / 20)
         scale = np.where(scale > 0, scale, np.where(origin != 0, abs(origin), 1))
         spoilt = np.where(np.isfinite(greatest - least), 0, np.nan)
@@ -55,14 +59,14 @@ class LevelSums:
 
     @classmethod
     def empty(cls, cells: int, is_paired: bool, has_bins: bool = True) -> Self:
-        bins = bin_count(cells) * has_bins
+        bins = bin_count(cells) if has_bins else 0
         return cls(
             members=0,
             powers=np.zeros((POWERS, cells)),
             products=np.zeros((POWERS, POWERS, cells)),
             binned=0,
             net=np.zeros((cells, bins), np.int64),
-            apart=np.zeros((cells, bins * is_paired), np.int64),
+            apart=np.zeros((cells, bins if is_paired else 0), np.int64),
             least=np.full(cells, np.inf),
             greatest=np.full(cells, -np.inf),
         )
@@ -86,23 +90,28 @@ class LevelSums:
     def count(self, members: int) -> None:
         """Call it once for members that `add` takes in pieces of time."""
         self.members += members
-        self.binned += members * bool(self.net.size)
+        if self.net.size:
+            self.binned += members
 
     @np.errstate(all="ignore")
     def add(self, first_cell: int, frame: Frame, *sides: Floats) -> None:
-        """The fine side and perhaps the coarse one, each (cell, member)."""
+        """Add the fine side and perhaps the coarse one, each (cell, member)."""
         # Imported here, since only a worker should wait for the compiler.
         from rbmsweep._forecast.statistics import summing
 
-        fine, coarse = np.ascontiguousarray(sides[0]), np.ascontiguousarray(sides[-1])
+        fine = np.ascontiguousarray(sides[0])
+        coarse = np.ascontiguousarray(sides[-1])
         cells = slice(first_cell, first_cell + len(fine))
-        origin, inverse = frame.origin[cells].copy(), 1 / frame.scale[cells]
-        sums, (rows, columns) = np.empty((len(fine), 14)), np.triu_indices(POWERS)
-        if sides[1:]:
+        origin = frame.origin[cells].copy()
+        inverse = 1 / frame.scale[cells]
+        rows, columns = np.triu_indices(POWERS)
+        sums = np.empty((len(fine), POWERS + len(rows)))
+        if len(sides) > 1:
             summing.sum_differences(fine, coarse, origin, inverse, sums)
             self.products[rows, columns, cells] += sums.T[POWERS:]
         else:
             summing.sum_powers(fine, origin, inverse, sums)
+            # With one side, the product of two powers is a higher power.
             self.products[rows, columns, cells] += sums.T[rows + columns + 1]
         self.powers[:, cells] += sums.T[:POWERS]
 
@@ -116,12 +125,13 @@ class LevelSums:
 
 
 def bin_count(cells: int) -> int:
+    """The bins of each cell: as many as keep all the histograms within their bound."""
     fitting = (n for n in _BINS_IN_AN_OCTAVE if 2 * _OCTAVES * n * cells <= _ALL_BINS)
     return 2 * _OCTAVES * next(fitting, _BINS_IN_AN_OCTAVE[-1])
 
 
 def bin_edges(bins: int) -> Floats:
-    """In z. The outer bins also hold all that lies beyond them."""
+    """The edges in z. The outer bins also hold all that lies beyond them."""
     octaves = np.arange(_OCTAVES + 1)
     upper = np.interp(np.linspace(0, _OCTAVES, bins // 2 + 1), octaves, 2.0**octaves) - 1
     return np.concatenate([-upper[:0:-1], upper])

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from rbmsweep._forecast.statistics.level_sums import POWERS, Frame, LevelSums
 from rbmsweep._statistics import Floats
+from rbmsweep._statistics.moments import KURTOSIS, MEAN, SECOND_MOMENT, SKEWNESS, VARIANCE
 
 Z95 = 1.959964
 # With so many more variants than a level saw, an event that it never saw has the interval ±3/n.
@@ -21,7 +22,7 @@ _ROUNDING = 64 * np.finfo(float).eps
 
 
 @dataclass(frozen=True)
-class Estimate:
+class MultilevelMoments:
     """In the frame's units. The statistics are in the order of `STATISTICS`.
 
     With n members at a level, it adds `variances`/n + `unseen`/n² to a squared standard error.
@@ -40,15 +41,18 @@ class Estimate:
         n = self.members[:, None, None]
         squares = (self.variances / n + self.unseen / n**2).sum(axis=0)
         # The square of the mean's error is all the error of an even chance's variance.
-        squares[2] += 2 * squares[0] ** 2
+        squares[VARIANCE] += 2 * squares[MEAN] ** 2
         return np.sqrt(squares)
 
 
 @np.errstate(all="ignore")
-def estimate(levels: Sequence[LevelSums], frame: Frame, is_event: NDArray[np.bool_]) -> Estimate:
+def estimate(
+    levels: Sequence[LevelSums], frame: Frame, is_event: NDArray[np.bool_]
+) -> MultilevelMoments:
     members = np.array([level.members for level in levels], float)
     means = np.stack([level.powers / level.members for level in levels])
     covariances = np.stack([_covariance(level) for level in levels])
+    # Rounding alone leaves this much variance in a state that is constant.
     noise = (_ROUNDING * frame.origin / frame.scale) ** 2 + 1e-12 * means[:, 0] ** 2
     has_spread = (covariances[:, 0, 0] - noise).max(axis=0) > 0
 
@@ -60,41 +64,49 @@ def estimate(levels: Sequence[LevelSums], frame: Frame, is_event: NDArray[np.boo
     unseen = np.where(is_event, _UNSEEN_CASES * gradients.sum(axis=1) ** 2, 0)
 
     is_flat = ~has_spread & np.isfinite(powers).all(axis=0)
-    values[2, is_flat], values[3:, is_flat] = 0, np.nan
-    variances[:, :3, is_flat], variances[:, 3:, is_flat] = 0, np.nan
+    values[VARIANCE, is_flat] = 0
+    values[SKEWNESS:, is_flat] = np.nan
+    variances[:, :SKEWNESS, is_flat] = 0
+    variances[:, SKEWNESS:, is_flat] = np.nan
     values[:, ~np.isfinite(covariances).all(axis=(0, 1, 2))] = np.nan
-    lowest_kurtosis = _statistics(means[0], frame)[0][4]
-    return Estimate(members, values, variances, unseen, has_spread, lowest_kurtosis)
+    of_lowest_level, _ = _statistics(means[0], frame)
+    return MultilevelMoments(
+        members, values, variances, unseen, has_spread, of_lowest_level[KURTOSIS]
+    )
 
 
 @np.errstate(all="ignore")
-def in_own_units(found: Estimate, frame: Frame) -> tuple[Floats, Floats]:
+def in_own_units(found: MultilevelMoments, frame: Frame) -> tuple[Floats, Floats]:
     """The moments and their standard errors, each (statistic, cell)."""
-    scale, ones = frame.scale, np.ones_like(frame.scale)
+    scale = frame.scale
+    ones = np.ones_like(frame.scale)
     units = np.stack([scale, scale**2, scale**2, ones, ones])
     values = found.values * units
-    values[0] += frame.origin
-    values[1] = values[2] + values[0] ** 2
+    values[MEAN] += frame.origin
+    values[SECOND_MOMENT] = values[VARIANCE] + values[MEAN] ** 2
     return values, np.where(np.isnan(values), np.nan, found.stderr * units)
 
 
 def _covariance(level: LevelSums) -> Floats:
-    """(n, n, cell)"""
+    """The covariances of a member's four powers, as (n, n, cell)."""
     upper = np.triu(np.ones((POWERS, POWERS), bool))[..., None]
     products = np.where(upper, level.products, level.products.swapaxes(0, 1))
     return (products - level.powers[:, None] * level.powers / level.members) / (level.members - 1)
 
 
 def _statistics(powers: Floats, frame: Frame) -> tuple[Floats, Floats]:
-    """(statistic, cell), and their gradients (statistic, n, cell) in the means of zⁿ."""
+    """The values (statistic, cell), and their gradients (statistic, n, cell) in the means of zⁿ."""
     m, m2, m3, m4 = powers
-    zero, one, offset = np.zeros_like(m), np.ones_like(m), frame.origin / frame.scale
+    zero = np.zeros_like(m)
+    one = np.ones_like(m)
+    offset = frame.origin / frame.scale
     # Levels that are subtracted can leave a variance below 0, within its standard error.
     variance = (m2 - m * m).clip(min=0)
     third = m3 - m * (3 * m2 - 2 * m * m)
     fourth = m4 - m * (4 * m3 - m * (6 * m2 - 3 * m * m))
     spread = np.where(variance > 0, variance, np.nan)
-    skewness, kurtosis = third / spread**1.5, fourth / spread**2
+    skewness = third / spread**1.5
+    kurtosis = fourth / spread**2
 
     of_variance = np.stack([-2 * m, one, zero, zero])
     of_third = np.stack([6 * m * m - 3 * m2, -3 * m, one, zero])

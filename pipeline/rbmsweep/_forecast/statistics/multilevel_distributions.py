@@ -23,8 +23,8 @@ _SMOOTH = 0.2  # the most by which neighbouring bins of a smooth density differ,
 _ROUNDING = 8 * np.finfo(float).eps
 
 
-class Distributions:
-    """Of each cell. A cell that is `constant`, or an event, is known exactly from its moments."""
+class CellLaws:
+    """The distribution of each cell. That of a constant or an event follows from its mean."""
 
     @np.errstate(all="ignore")
     def __init__(
@@ -36,8 +36,11 @@ class Distributions:
         is_event: NDArray[np.bool_],
         has_spread: NDArray[np.bool_],
     ) -> None:
-        self._frame, self._mean, self._mean_stderr = frame, mean, mean_stderr
-        self._is_event, self._is_constant = is_event, ~has_spread & ~is_event
+        self._frame = frame
+        self._mean = mean
+        self._mean_stderr = mean_stderr
+        self._is_event = is_event
+        self._is_constant = ~has_spread & ~is_event
         self._binned = [level.binned for level in levels]
         self._least = np.min([level.least for level in levels], axis=0)
         self._greatest = np.max([level.greatest for level in levels], axis=0)
@@ -48,8 +51,10 @@ class Distributions:
         # Of the distribution function. Each level may have missed one member beyond an edge.
         self._variance = np.zeros_like(self._cdf)
         for level, apart in zip(levels, [None, *self._apart], strict=True):
-            net, n = _below(level.net) / level.binned, level.binned
-            self._variance += (((net if apart is None else apart) - net**2).clip(min=1 / n)) / n
+            n = level.binned
+            mean_below = _below(level.net) / n
+            mean_square = mean_below if apart is None else apart
+            self._variance += (mean_square - mean_below**2).clip(min=1 / n) / n
 
     def quantiles(self, probabilities: Sequence[float]) -> tuple[Floats, Floats]:
         """The values and their standard errors, each (probability, cell)."""
@@ -69,7 +74,8 @@ class Distributions:
         if not np.isfinite(self._mean[cells]).all():
             return np.full(bins + 1, np.nan), np.full(bins, np.nan), np.full(bins, np.nan)
         ends = np.array([self._ends(cell) for cell in cells])
-        least, greatest = ends.min(), ends.max()
+        least = ends.min()
+        greatest = ends.max()
         margin = (greatest - least) / 20 if greatest > least else max(abs(least), 1) / 2
         low = least - margin
         high = greatest + margin
@@ -88,10 +94,13 @@ class Distributions:
 
     @np.errstate(all="ignore")
     def _quantile(self, p: Floats) -> Floats:
-        p, cells = np.nan_to_num(p, nan=0.5).clip(1e-12, 1 - 1e-12), np.arange(len(p))
+        p = np.nan_to_num(p, nan=0.5).clip(1e-12, 1 - 1e-12)
+        cells = np.arange(len(p))
         above = self._edge_above(p)
-        before, after = self._cdf[cells, above - 1], self._cdf[cells, above]
-        low, high = self._held(above - 1, cells), self._held(above, cells)
+        before = self._cdf[cells, above - 1]
+        after = self._cdf[cells, above]
+        low = self._held(above - 1, cells)
+        high = self._held(above, cells)
         z = low + (high - low) * (p - before) / (after - before)
         x = self._frame.origin + self._frame.scale * z
         is_binned = ~self._is_event & ~self._is_constant & np.isfinite(x)
@@ -186,9 +195,12 @@ class Distributions:
         return reaching[edges].clip(self._least[cells], self._greatest[cells])
 
     def _ends(self, cell: int) -> tuple[float, float]:
-        if self._is_event[cell] or self._is_constant[cell]:
-            return (0, 1) if self._is_event[cell] else (self._mean[cell], self._mean[cell])
-        origin, scale = self._frame.origin[cell], self._frame.scale[cell]
+        if self._is_event[cell]:
+            return 0, 1
+        if self._is_constant[cell]:
+            return self._mean[cell], self._mean[cell]
+        origin = self._frame.origin[cell]
+        scale = self._frame.scale[cell]
         ends = []
         for end, z in enumerate((self._least[cell], self._greatest[cell])):
             x = origin + scale * z
@@ -202,7 +214,8 @@ class Distributions:
         if self._is_constant[cell]:
             return np.diff(_whole(1.0 * (edges > mean))), np.zeros(len(edges) - 1)
         if self._is_event[cell]:
-            never, always = np.diff(1.0 * (edges > 0)), np.diff(1.0 * (edges > 1))
+            never = np.diff(1.0 * (edges > 0))
+            always = np.diff(1.0 * (edges > 1))
             return never * (1 - mean) + always * mean, abs(always - never) * self._mean_stderr[cell]
         z = (edges - self._frame.origin[cell]) / self._frame.scale[cell]
         own = self._held(np.arange(len(self._edges)), cell)
@@ -232,7 +245,7 @@ def _roundest(low: float, high: float) -> float:
 
 
 def _below(counts: NDArray[np.int64]) -> Floats:
-    """(cell, edge), from (cell, bin)."""
+    """The counts below each edge, as (cell, edge), from those of (cell, bin)."""
     below = np.zeros((len(counts), counts.shape[1] + 1))
     np.cumsum(counts, axis=-1, out=below[:, 1:])
     return below

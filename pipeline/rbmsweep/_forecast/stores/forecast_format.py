@@ -4,7 +4,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-FORECAST, FORECAST_REPORT, FORECAST_FIGURES = "forecast.zarr", "forecast.html", "figures/forecast"
+FORECAST = "forecast.zarr"
+FORECAST_REPORT = "forecast.html"
+FORECAST_FIGURES = "figures/forecast"
 QUANTILES = (0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.975, 0.99)
 
 COORDINATES = {

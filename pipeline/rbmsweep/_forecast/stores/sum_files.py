@@ -37,7 +37,8 @@ def read_arrays(directory: Directory, name: str) -> Arrays | None:
         header, _, data = zlib.decompress(directory.read(name)).partition(b"\n")
     except (FileNotFoundError, zlib.error):
         return None
-    arrays, offset = {}, 0
+    arrays = {}
+    offset = 0
     for key, dtype, shape in json.loads(header):
         arrays[key] = np.frombuffer(data, dtype, math.prod(shape), offset).reshape(shape)
         offset += arrays[key].nbytes

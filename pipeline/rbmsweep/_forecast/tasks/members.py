@@ -1,4 +1,4 @@
-"""Step members of one setting, and hand over their states and observables in bounded pieces."""
+"""Step members of one resolution, and hand over their states and observables in bounded pieces."""
 
 import importlib
 from collections.abc import Iterator, Mapping
@@ -14,20 +14,21 @@ from rbmsweep._equations.observables import Observer
 from rbmsweep._forecast.levels.variants import ForecastVariant
 from rbmsweep._statistics import Floats
 
-# Large enough to hide the cost of setting up the kernel, and small enough to stay in the caches.
-_MOST_MEMBERS, _MEMBER_BYTES, _PIECE_VALUES = 2**14, 2**24, 2**20
+# Large enough to hide the cost of resolution up the kernel, and small enough to stay in the caches.
+_MOST_MEMBERS = 2**14
+_MEMBER_BYTES = 2**24
+_PIECE_VALUES = 2**20
 _COMPILING_SECONDS = 0.005
 
 
 class Stepper:
-    """For one task. `schemes` are by stride."""
+    """Steps and times the members of one task. `schemes` are by stride."""
 
     def __init__(self, variant: ForecastVariant, schemes: Mapping[int, Scheme]) -> None:
-        self.variant, self._schemes = variant, schemes
-        self._observer, self._times = (
-            Observer(variant.observables, variant.model),
-            variant.timing.times(),
-        )
+        self.variant = variant
+        self._schemes = schemes
+        self._observer = Observer(variant.observables, variant.model)
+        self._times = variant.timing.times()
         started = cpu_time()
         importlib.import_module("rbmsweep._forecast.statistics.summing")
         self.compiling_seconds = cpu_time() - started
@@ -41,26 +42,28 @@ class Stepper:
         """As many members at a time as fit in memory, with so many batched modes."""
         model = self.variant.model
         a_member = 200 + 40 * (len(self.variant.states) + len(model.totals) + 2 * modes)
-        size = min(
-            max(_MEMBER_BYTES // a_member // MEMBER_MULTIPLE, 1) * MEMBER_MULTIPLE, _MOST_MEMBERS
-        )
+        multiples = max(_MEMBER_BYTES // a_member // MEMBER_MULTIPLE, 1)
+        size = min(multiples * MEMBER_MULTIPLE, _MOST_MEMBERS)
         return (members[start : start + size] for start in range(0, len(members), size))
 
     def pieces(
         self, spec: RunSpec, members: range, times: NDArray[np.intp] | None = None
     ) -> Iterator[Floats]:
-        """(cell, member), through these saved times or all. It raises DivergenceError."""
-        variant, started = self.variant, cpu_time()
+        """Samples as (cell, member), at these saved times or all. It raises DivergenceError."""
+        variant = self.variant
+        started = cpu_time()
         ensemble = Simulation(self._schemes[spec.stride], variant.model.name, spec, members)
         if (loading := cpu_time() - started - ensemble.cpu_seconds) > _COMPILING_SECONDS:
             self.compiling_seconds += loading
-        is_full, counted = (spec.p, spec.stride) == (variant.model.batched_modes, 1), 0.0
+        is_full = (spec.p, spec.stride) == (variant.model.batched_modes, 1)
+        counted = 0.0
         steps = variant.timing.saved_steps()
         times = np.arange(len(steps)) if times is None else times
         count = max(_PIECE_VALUES // (len(members) * len(variant.states)), 1)
         for start in range(0, len(times), count):
             chosen = times[start : start + count]
             samples = ensemble.advance(steps[chosen])
-            self.stepping_seconds += is_full * (ensemble.cpu_seconds - counted)
+            if is_full:
+                self.stepping_seconds += ensemble.cpu_seconds - counted
             counted = ensemble.cpu_seconds
             yield self._observer(self._times[chosen], samples).reshape(-1, len(members))

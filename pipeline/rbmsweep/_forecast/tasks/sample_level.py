@@ -12,7 +12,7 @@ from rbmsweep._clock import cpu_time
 from rbmsweep._ensembles.engine import Scheme
 from rbmsweep._ensembles.spec import RunSpec
 from rbmsweep._errors import DivergenceError
-from rbmsweep._forecast.levels.levels import Block, Level, full_model
+from rbmsweep._forecast.levels.levels import Block, Resolution, full_model, plain_level
 from rbmsweep._forecast.levels.variants import ForecastVariant
 from rbmsweep._forecast.statistics.level_sums import Frame, LevelSums
 from rbmsweep._forecast.stores.sum_files import Arrays, write_arrays
@@ -51,15 +51,19 @@ def run_jobs(
     strides: list[int],
     *schemes: Scheme,
 ) -> Receipt:
-    started, recorded = cpu_time(), 0.0
-    directory, stepper = context.enter(), Stepper(variant, dict(zip(strides, schemes, strict=True)))
+    started = cpu_time()
+    recorded = 0.0
+    directory = context.enter()
+    stepper = Stepper(variant, dict(zip(strides, schemes, strict=True)))
     for job in jobs:
-        before, stepper.stepping_seconds = stepper.clock(), 0.0
+        before = stepper.clock()
+        stepper.stepping_seconds = 0.0
         try:
             arrays = job.run(stepper)
         except DivergenceError as error:
             arrays = {"diverged": full_model(variant), "time": error.time}
-        recorded += (seconds := stepper.clock() - before)
+        seconds = stepper.clock() - before
+        recorded += seconds
         times = {"cpu_seconds": seconds, "stepping_seconds": stepper.stepping_seconds}
         write_arrays(directory, job.file, arrays | times)
     process = socket.gethostname(), os.getpid()
@@ -78,7 +82,7 @@ class FindFrame:
 
     @property
     def work(self) -> float:
-        return _FRAME_MEMBERS * Level((full_model(self.variant),)).work(self.variant)
+        return _FRAME_MEMBERS * plain_level(self.variant).work(self.variant)
 
     @property
     def strides(self) -> set[int]:
@@ -92,7 +96,7 @@ class FindFrame:
 
 @dataclass(frozen=True)
 class SumBlock:
-    """A block's sums, or the setting that diverged in it. No member is ever left out."""
+    """A block's sums, or the resolution that diverged in it. No member is ever left out."""
 
     file: str
     block: Block
@@ -107,8 +111,10 @@ class SumBlock:
         return {side.stride for side in self.block.level.sides}
 
     def run(self, stepper: Stepper) -> Arrays:
-        variant, block, sides = stepper.variant, self.block, self.block.level.sides
-        sums = LevelSums.empty(variant.cells, len(sides) > 1, block.has_bins)
+        variant = stepper.variant
+        block = self.block
+        sides = self.block.level.sides
+        sums = LevelSums.empty(variant.cells, block.level.is_paired, block.has_bins)
         try:
             for members in stepper.groups(block.members, sides[0].modes):
                 paths = (_blamed(stepper, spec, members) for spec in block.level.specs(variant))
@@ -118,35 +124,40 @@ class SumBlock:
                     self._check(variant, sums, cell, samples)
                     cell += len(samples[0])
                 sums.count(len(members))
-        except _SettingDivergedError as error:
-            return {"diverged": error.args[0], "time": error.args[1]}
+        except _ResolutionDivergedError as error:
+            return {"diverged": error.resolution, "time": error.time}
         return vars(sums)
 
     @np.errstate(all="ignore")
     def _check(
         self, variant: ForecastVariant, sums: LevelSums, first: int, samples: Sequence[Floats]
     ) -> None:
-        """A cheap setting also fails by spoiling a cell that the full model keeps finite."""
+        """A cheap resolution also fails by spoiling a cell that the full model keeps finite."""
         cells = slice(first, first + len(samples[0]))
-        origin, scale = self.frame.origin[cells, None], self.frame.scale[cells, None]
-        if ((sums.products[3, 3, cells] < LARGEST_Z**8) | np.isnan(origin[:, 0])).all():
-            return
+        origin = self.frame.origin[cells, None]
+        scale = self.frame.scale[cells, None]
         is_excused = np.isnan(origin[:, 0])
-        for setting, values in zip(self.block.level.sides, samples, strict=True):
+        eighth_powers = sums.products[3, 3, cells]
+        if ((eighth_powers < LARGEST_Z**8) | is_excused).all():
+            return
+        for resolution, values in zip(self.block.level.sides, samples, strict=True):
             is_spoilt = ~(abs(values - origin) / scale < LARGEST_Z).all(axis=-1) & ~is_excused
-            if setting == full_model(variant):
+            if resolution == full_model(variant):
                 is_excused = is_excused | is_spoilt
             elif is_spoilt.any():
                 time = (first + is_spoilt.argmax()) // len(variant.states)
-                raise _SettingDivergedError(setting, variant.timing.times()[time])
+                raise _ResolutionDivergedError(resolution, variant.timing.times()[time])
 
 
-class _SettingDivergedError(Exception):
-    """Its arguments are the setting and the time."""
+class _ResolutionDivergedError(Exception):
+    def __init__(self, resolution: Resolution, time: float) -> None:
+        super().__init__(resolution, time)
+        self.resolution = resolution
+        self.time = time
 
 
 def _blamed(stepper: Stepper, spec: RunSpec, members: range) -> Iterator[Floats]:
     try:
         yield from stepper.pieces(spec, members)
     except DivergenceError as error:
-        raise _SettingDivergedError((spec.p, spec.stride), error.time) from None
+        raise _ResolutionDivergedError(Resolution(spec.p, spec.stride), error.time) from None

@@ -5,19 +5,21 @@ from dataclasses import dataclass
 import numpy as np
 
 from rbmsweep._errors import DivergenceError
-from rbmsweep._forecast.levels.levels import Setting, full_model
+from rbmsweep._forecast.levels.levels import Resolution, full_model
 from rbmsweep._forecast.levels.pilot import candidates_of, pilot_work
 from rbmsweep._forecast.levels.variants import ForecastVariant
 from rbmsweep._forecast.statistics.level_sums import Frame
 from rbmsweep._forecast.stores.sum_files import Arrays
 from rbmsweep._forecast.tasks.members import Stepper
 from rbmsweep._forecast.tasks.sample_level import LARGEST_Z
-from rbmsweep._statistics import Floats
+from rbmsweep._statistics import Flags, Floats
 
-_WATCHED_CELLS, _MOST_CELLS = 128, 1024
+_WATCHED_CELLS = 128
+_MOST_CELLS = 1024
 _UNSEEN_PAIRS = 0.25  # at most, that disagree on an event, beyond those that the pilot saw
-# Settings that are d standard deviations apart disagree on about 2d of a Gaussian's 1% tail.
-_DISAGREEING, _GAUGES = 2, 8
+# Resolutions that are d standard deviations apart disagree on about 2d of a Gaussian's 1% tail.
+_DISAGREEING = 2
+_GAUGES = 8
 _ROUNDING = 64 * np.finfo(float).eps
 
 
@@ -43,36 +45,25 @@ class TryLevels:
 
     @np.errstate(all="ignore")
     def run(self, stepper: Stepper) -> Arrays:
-        candidates, judged = candidates_of(self.variant), self._watched_cells()
+        judged = self._watched_cells()
         cells = np.union1d(judged, self._gauges(judged))
-        origin, scale = self.frame.origin[cells, None], self.frame.scale[cells, None]
-        z = np.full((len(cells), len(candidates), self.members), np.nan)
-        has_failed = np.zeros(len(candidates), bool)
-        lost: list[Setting] = []
-        tried = []
-        for index, setting in enumerate(candidates):
-            if any(setting.modes <= x.modes and setting.stride >= x.stride for x in lost):
-                has_failed[index] = True
-                continue
-            tried.append(setting)
-            try:
-                z[:, index] = (self._samples(stepper, setting, cells) - origin) / scale
-            except DivergenceError:
-                if not index:
-                    raise
-                has_failed[index] = True
-            if _is_unrelated(z[:, index], z[:, 0]):
-                lost.append(setting)
+        z, has_failed, tried = self._try_each(stepper, cells)
 
-        mean, std = z[:, 0].mean(axis=-1), z[:, 0].std(axis=-1)
-        varies = std > _ROUNDING * abs(origin / scale)[:, 0]
+        # Standardise by the full model, which is candidate 0, and leave out what it holds constant.
+        mean = z[:, 0].mean(axis=-1)
+        std = z[:, 0].std(axis=-1)
+        varies = std > _ROUNDING * abs(self.frame.origin[cells] / self.frame.scale[cells])
         z = (z[varies] - mean[varies, None, None]) / std[varies, None, None]
         has_failed |= ~(abs(z) < LARGEST_Z).all(axis=(0, 2))
         z[:, has_failed] = 0
-        is_target, is_event = np.isin(cells, judged)[varies], self.variant.is_event()[cells][varies]
+        is_target = np.isin(cells, judged)[varies]
+        is_event = self.variant.is_event()[cells][varies]
+
         # A member moves the mean by z, and the variance by z², in the units of the accuracy.
         effects = np.concatenate([z[is_target], z[is_target] ** 2])
         effects -= effects.mean(axis=-1, keepdims=True)
+
+        # The share of pairs that may disagree on an event, although none of these members did.
         variance = std[varies][is_target, None, None] ** 2
         expected = _DISAGREEING * _distances(z[~is_event]) * variance
         unseen = np.fmin(expected, _UNSEEN_PAIRS / self.members) * is_event[is_target, None, None]
@@ -82,6 +73,34 @@ class TryLevels:
             "has_failed": has_failed,
             "work": pilot_work(self.variant, self.members, tried),
         }
+
+    def _try_each(
+        self, stepper: Stepper, cells: np.ndarray
+    ) -> tuple[Floats, Flags, list[Resolution]]:
+        """z as (cell, candidate, member), which candidates failed, and which were stepped."""
+        candidates = candidates_of(self.variant)
+        origin = self.frame.origin[cells, None]
+        scale = self.frame.scale[cells, None]
+        z = np.full((len(cells), len(candidates), self.members), np.nan)
+        has_failed = np.zeros(len(candidates), bool)
+        unrelated: list[Resolution] = []
+        tried = []
+        for index, resolution in enumerate(candidates):
+            if any(
+                resolution.modes <= x.modes and resolution.stride >= x.stride for x in unrelated
+            ):
+                has_failed[index] = True
+                continue
+            tried.append(resolution)
+            try:
+                z[:, index] = (self._samples(stepper, resolution, cells) - origin) / scale
+            except DivergenceError:
+                if resolution == full_model(self.variant):
+                    raise
+                has_failed[index] = True
+            if _is_unrelated(z[:, index], z[:, 0]):
+                unrelated.append(resolution)
+        return z, has_failed, tried
 
     def _watched_cells(self) -> np.ndarray:
         """The judged states, at times spread over the window."""
@@ -93,22 +112,25 @@ class TryLevels:
 
     def _gauges(self, judged: np.ndarray) -> np.ndarray:
         """Other states at the times of events. Few pairs differ in an event, but all in these."""
-        states, is_event = len(self.variant.states), self.variant.is_event()
+        states = len(self.variant.states)
+        is_event = self.variant.is_event()
         times = np.unique(judged[is_event[judged]] // states)
         return (times[:, None] * states + np.flatnonzero(~is_event[:states])[:_GAUGES]).ravel()
 
-    def _samples(self, stepper: Stepper, setting: Setting, cells: np.ndarray) -> Floats:
-        """(cell, member). It steps on to the end, since a level must not diverge later either."""
-        variant, states = self.variant, len(self.variant.states)
+    def _samples(self, stepper: Stepper, resolution: Resolution, cells: np.ndarray) -> Floats:
+        """Samples as (cell, member). It steps to the end, since a level must not diverge later."""
+        variant = self.variant
+        states = len(self.variant.states)
         times = np.union1d(cells // states, [variant.timing.saves - 1])
         rows = np.searchsorted(times, cells // states) * states + cells % states
-        spec = setting.spec(variant, "pilot", noise=full_model(variant))
+        spec = resolution.spec(variant, "pilot", noise=full_model(variant))
         groups = stepper.groups(range(self.members), variant.model.batched_modes)
-        return np.hstack([np.vstack([*stepper.pieces(spec, x, times)])[rows] for x in groups])
+        by_group = [np.vstack(list(stepper.pieces(spec, group, times))) for group in groups]
+        return np.hstack([samples[rows] for samples in by_group])
 
 
 def _distances(z: Floats) -> Floats:
-    """(candidate, candidate): the rms difference in the cell where it is largest, or NaN."""
+    """For each two candidates, their rms difference in the cell where it is largest, or NaN."""
     products = np.einsum("cam,cbm->cab", z, z) / z.shape[-1]
     squares = np.einsum("caa->ca", products)
     distances = np.sqrt((squares[:, :, None] + squares[:, None] - 2 * products).clip(min=0))
@@ -116,9 +138,10 @@ def _distances(z: Floats) -> Floats:
 
 
 def _is_unrelated(own: Floats, full: Floats) -> bool:
-    """In most cells, as after long chaos. Coarser settings are then not worth trying."""
+    """Whether it is so in most cells, as after long chaos. Nothing coarser is then worth trying."""
     return bool(((own - full).var(axis=-1) > 1.5 * full.var(axis=-1)).mean() > 0.5)
 
 
 def _spread(count: int, most: int) -> np.ndarray:
+    """At most so many indices, spread evenly over `count`."""
     return np.unique(np.linspace(0, count - 1, min(count, most)).round().astype(int))

@@ -1,0 +1,168 @@
+"""A finished variant as the arrays of forecast.zarr, and as the sentences that go with them."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rbmsweep._config.study import Measures
+from rbmsweep._equations.events import has_threshold
+from rbmsweep._errors import DivergenceError
+from rbmsweep._forecast.levels.pilot import candidates_of
+from rbmsweep._forecast.levels.variants import ForecastVariant
+from rbmsweep._forecast.sampling.sampling import Sampling
+from rbmsweep._forecast.statistics.accuracy import HEAVIEST_TAIL
+from rbmsweep._forecast.statistics.multilevel import in_own_units
+from rbmsweep._forecast.statistics.multilevel_distributions import CellLaws
+from rbmsweep._forecast.stores.forecast_format import QUANTILES
+from rbmsweep._statistics import Flags, Floats
+from rbmsweep._statistics.moments import MEAN
+
+
+@dataclass(frozen=True)
+class FinishedVariant:
+    """Along `state`, the arrays have the variant's own states."""
+
+    variant: ForecastVariant
+    arrays: dict[str, Any]
+    remarks: list[str]
+    warnings: list[str]
+    diverged_at: float | None = None
+
+
+class _Gaps(NamedTuple):
+    """The cells that cannot be judged in full, by the reason."""
+
+    spoilt: Flags  # infinite or NaN in some member
+    constant: Flags
+    uncrossed: Flags  # constant, but perhaps only since no member crossed its threshold
+    too_rare: Flags  # judged, but short of the accuracy, since its variance is out of reach
+
+
+def finish(sampling: Sampling, measures: Measures) -> FinishedVariant:
+    variant = sampling.variant
+    arrays: dict[str, Any] = {"cpu_seconds": sampling.ledger.cpu_seconds}
+    if sampling.diverged_at is not None:
+        arrays["status"] = "failed"
+        warning = f"The full model {DivergenceError(sampling.diverged_at)}."
+        return FinishedVariant(variant, arrays, [], [warning], sampling.diverged_at)
+
+    moments, stderr = in_own_units(sampling.found, sampling.frame)
+    gaps = _gaps(sampling, moments[MEAN])
+    stderr[:, gaps.uncrossed] = np.nan
+    laws = CellLaws(
+        [term.sums for term in sampling.terms],
+        sampling.frame,
+        moments[MEAN],
+        stderr[MEAN],
+        variant.is_event(),
+        sampling.found.has_spread,
+    )
+    quantiles, quantiles_stderr = laws.quantiles(QUANTILES)
+    of_cells = {
+        "moments": moments,
+        "moments_stderr": stderr,
+        "quantiles": quantiles,
+        "quantiles_stderr": quantiles_stderr,
+        "achieved_accuracy": sampling.accuracy.achieved,
+    }
+    for name, array in of_cells.items():
+        arrays[name] = array.reshape(*array.shape[:-1], variant.timing.saves, len(variant.states))
+    arrays |= _densities(laws, variant, measures)
+    arrays |= _levels(sampling)
+
+    is_judged = variant.is_judged()
+    is_partial = (is_judged & (gaps.too_rare | gaps.spoilt | gaps.uncrossed)).any()
+    arrays["status"] = "partial" if is_partial else "met"
+    remarks = [*sampling.remarks, *_why_plain(sampling)]
+    remarks += _sentences(variant, "has no spread, so it is not judged", is_judged & gaps.constant)
+    return FinishedVariant(variant, arrays, remarks, list(_warnings(variant, gaps)))
+
+
+def _gaps(sampling: Sampling, mean: Floats) -> _Gaps:
+    variant = sampling.variant
+    accuracy = sampling.accuracy
+    is_spoilt = np.isnan(mean)
+    is_flat = ~sampling.found.has_spread & ~variant.is_event() & ~is_spoilt
+    with_thresholds = [name for name, text in variant.observables.items() if has_threshold(text)]
+    may_cross = variant.cells_of(with_thresholds)
+    is_met = accuracy.achieved <= sampling.wanted
+    return _Gaps(
+        spoilt=is_spoilt,
+        constant=is_flat & ~may_cross,
+        uncrossed=is_flat & may_cross,
+        too_rare=accuracy.is_rare & ~is_met,
+    )
+
+
+def _warnings(variant: ForecastVariant, gaps: _Gaps) -> Iterator[str]:
+    is_event = variant.is_event()
+    spoilt = "is infinite or NaN in some member, so it has no statistics"
+    rare = (
+        f"has a probability within {1 / HEAVIEST_TAIL} of 0 or 1, "
+        "too rare an outcome for its variance to be judged"
+    )
+    heavy = f"has a kurtosis over {HEAVIEST_TAIL:,}, so its variance is not judged"
+    uncrossed = "never crossed its threshold, so its error is unknown"
+    yield from _sentences(variant, spoilt, gaps.spoilt)
+    yield from _sentences(variant, rare, gaps.too_rare & is_event)
+    yield from _sentences(variant, heavy, gaps.too_rare & ~is_event)
+    yield from _sentences(variant, uncrossed, gaps.uncrossed & variant.is_judged())
+
+
+def _densities(laws: CellLaws, variant: ForecastVariant, measures: Measures) -> dict[str, Floats]:
+    """At each snapshot, and pooled over the window, which is the last view."""
+    states = len(variant.states)
+    shape = len(measures.views), states
+    edges = np.empty((*shape, measures.bins + 1))
+    pdf = np.empty((*shape, measures.bins))
+    stderr = np.empty_like(pdf)
+    for view, times in enumerate(measures.views):
+        for state in range(states):
+            cells = [time * states + state for time in times]
+            place = view, state
+            edges[place], pdf[place], stderr[place] = laws.density(cells, measures.bins)
+    centres = (edges[..., 1:] + edges[..., :-1]) / 2
+    arrays = {"bin_edges": edges, "bin_centers": centres, "pdf": pdf, "pdf_stderr": stderr}
+    pooled = {f"window_{name}": array[-1] for name, array in arrays.items()}
+    return {name: array[:-1] for name, array in arrays.items()} | pooled
+
+
+def _levels(sampling: Sampling) -> dict[str, Any]:
+    variant = sampling.variant
+    resolutions = [term.level.fine for term in sampling.terms]
+    reached = sampling.accuracy.worst(sampling.members)
+    if sampling.is_plain or reached == 0:
+        plain_members = sampling.members[0]
+    else:
+        plain_members = sampling.accuracy.plain_members(reached)
+    return {
+        "level_modes": np.array([each.all_modes(variant) for each in resolutions]),
+        "level_dt": np.array([variant.timing.time(each.stride) for each in resolutions]),
+        "level_members": sampling.members,
+        "level_cpu_seconds": np.array([term.cpu_seconds for term in sampling.terms]),
+        "mc_cpu_seconds": plain_members * sampling.ledger.seconds_a_member,
+    }
+
+
+def _why_plain(sampling: Sampling) -> Iterator[str]:
+    if not sampling.is_plain:
+        return
+    if sampling.pilot:
+        yield "No cheaper level follows the full model closely enough to help, so this is plain mc."
+    elif len(candidates_of(sampling.variant)) > 1:
+        yield "This accuracy needs too few members to pay for a pilot, so this is plain mc."
+    else:
+        yield "There is no mode to drop, and no longer step fits save_every, so this is plain mc."
+
+
+def _sentences(variant: ForecastVariant, predicate: str, cells: Flags) -> Iterator[str]:
+    """A sentence for each state that has any of these cells."""
+    by_state = cells.reshape(-1, len(variant.states)).T
+    for state, is_chosen in zip(variant.states, by_state, strict=True):
+        times = variant.timing.times()[is_chosen]
+        if len(times) == 1:
+            yield f"At t = {times[0]:g}, {state} {predicate}."
+        elif len(times) > 1:
+            yield f"At {len(times)} times from {times[0]:g} to {times[-1]:g}, {state} {predicate}."
