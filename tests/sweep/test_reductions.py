@@ -26,7 +26,7 @@ def out(tmp_path_factory, client):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(cost, "_PART_MEMBERS", 40)
         patch.setattr(cost, "_CHUNK_VALUES", 800)
-        patch.setattr(reading, "_BLOCK_VALUES", 500)
+        patch.setattr(reading, "_SLAB_VALUES", 500)
         config = tiny(axes, label="topographic", spectrum=3, **table | {"N": 50})
         rbmsweep.run(config, out, client=client)
     return out

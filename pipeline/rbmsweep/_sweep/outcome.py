@@ -11,14 +11,16 @@ if TYPE_CHECKING:
     from rbmsweep._plots.tables import Table
     from rbmsweep._sweep.figures.verdicts import Verdict
 
-_TABLE_ROWS, _SHOWN_FAILURES = 2000, 20
+_TABLE_ROWS = 2000
+_SHOWN_FAILURES = 20
 
 
 class Outcome:
-    """Of a sweep whose summary is up to date. The report and the terminal share it."""
+    """What a sweep has found, once its summary is up to date. Report and terminal share it."""
 
     def __init__(self, inventory: Inventory) -> None:
-        self.inventory, self.sweep = inventory, inventory.sweep
+        self.inventory = inventory
+        self.sweep = inventory.sweep
 
     @cached_property
     def summaries(self) -> dict[str, "xr.Dataset"]:
@@ -32,7 +34,10 @@ class Outcome:
         from rbmsweep._sweep.figures.tables import table_of
 
         tolerance = self.sweep.tolerance
-        return [table_of(*each, tolerance, _TABLE_ROWS) for each in self.summaries.items()]
+        return [
+            table_of(label, summary, tolerance, _TABLE_ROWS)
+            for label, summary in self.summaries.items()
+        ]
 
     @cached_property
     def verdicts(self) -> list["Verdict"]:
@@ -75,9 +80,10 @@ def redo_remarks(inventory: Inventory) -> list[str]:
 
 
 def progress_remarks(inventory: Inventory) -> list[str]:
-    """Nothing, if all runs are done. A longer step that diverges is in the verdict instead."""
+    """Tell of failed and missing runs. A longer step that diverges is left to the verdict."""
     failures = sorted(inventory.failures.keys() - inventory.too_coarse)
-    total, failed = len(inventory.names), len(failures)
+    total = len(inventory.names)
+    failed = len(failures)
     remarks = []
     if failed:
         remarks.append(
@@ -96,7 +102,8 @@ def failure_text(inventory: Inventory, failure: dict[str, Any]) -> str:
     varied = {name for study in inventory.sweep.studies for name in study.vary}
     labels = {name: value for name, value in failure["parameters"].items() if name in varied}
     labels |= {name: failure[name] for name in ("p", "N1", "tau") if failure[name]}
-    labels |= {"dt": failure["dt"]} if failure.get("stride", 1) > 1 else {}
+    if failure.get("stride", 1) > 1:
+        labels["dt"] = failure["dt"]
     labels["seed"] = failure["seed"]
-    settings = ", ".join(f"{name} = {value}" for name, value in labels.items())
-    return f"{failure['model']}, {failure['algorithm']}, {settings}: {failure['cause']}"
+    place = ", ".join(f"{name} = {value}" for name, value in labels.items())
+    return f"{failure['model']}, {failure['algorithm']}, {place}: {failure['cause']}"

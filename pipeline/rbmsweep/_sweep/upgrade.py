@@ -18,15 +18,22 @@ from rbmsweep._sweep.summary.writing import write_summary
 from rbmsweep._sweep.tasks.reduce import Request, measure_reference, reduce_runs, reference_record
 
 _FOR_THE_VERDICT = (
-    *("seeds_done", "seeds_paired", "cpu_seconds", "variance_inflation"),
-    *("reference_moments", "moment_bias", "moment_bias_low", "moment_bias_high"),
+    "seeds_done",
+    "seeds_paired",
+    "cpu_seconds",
+    "variance_inflation",
+    "reference_moments",
+    "moment_bias",
+    "moment_bias_low",
+    "moment_bias_high",
 )
 
 
 def verdict_variables(output: SweepOutput, sweep: CheckedConfig, study: Study) -> xr.Dataset:
-    """It reduces in this thread, and writes nothing to the output, which may be read-only."""
+    """Reduce the runs in this thread. Nothing is written to the output, which may be read-only."""
     study = replace(study, measures=replace(study.measures, bins=1, joint_bins=0), spectrum=0)
-    inventory, request = Inventory(output, replace(sweep, studies=(study,))), Request.of(study)
+    inventory = Inventory(output, replace(sweep, studies=(study,)))
+    request = Request.of(study)
     context = WorkerContext(
         output.directory, unreadable=frozenset(inventory.damaged), is_driver=True
     )
@@ -44,5 +51,6 @@ def verdict_variables(output: SweepOutput, sweep: CheckedConfig, study: Study) -
                 raise InputError(f"{error} is damaged: `rbmsweep run` redoes it") from None
             for name, record in found.items():
                 records[study.label, name] = record or b""
-        write_summary(store := Path(folder, "summary"), inventory, records)
+        store = Path(folder, "summary")
+        write_summary(store, inventory, records)
         return xr.open_zarr(store, group=study.label, chunks=None)[list(_FOR_THE_VERDICT)].load()

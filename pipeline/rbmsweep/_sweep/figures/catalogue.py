@@ -8,7 +8,9 @@ from typing import Any, NamedTuple
 from rbmsweep._config.study import CheckedConfig, Study
 from rbmsweep._sweep.statistics.distributions import pair_labels
 
-_MOST_ROWS, _MOST_STATES, _MOST_SNAPSHOTS = 8, 5, 2
+_MOST_ROWS = 8
+_MOST_STATES = 5
+_MOST_SNAPSHOTS = 2
 _ERRORS = (
     "Left: E2, the error of the second moment against the reference, which includes sampling "
     "noise. Right: the bias against the paired mc runs, which is the method's own error."
@@ -57,23 +59,25 @@ def _of_all_models(sweep: CheckedConfig) -> Iterator[FigurePlan]:
     studies = sweep.studies
 
     def both_errors(plot: str, chosen: Sequence[Study]) -> list[list[Panel]]:
-        """Of the first state that is judged."""
+        """Show E2 and the bias of each model's first judged state."""
         return [
             [
-                Panel(plot, s.label, {"error": e, "state": sweep.judged_states(s)[0]})
-                for e in ("E2", "bias")
+                Panel(plot, study.label, {"error": error, "state": sweep.judged_states(study)[0]})
+                for error in ("E2", "bias")
             ]
-            for s in chosen
+            for study in chosen
         ]
 
     def side_by_side(plot: str, chosen: Sequence[Study]) -> list[list[Panel]]:
-        panels, width = [Panel(plot, study.label) for study in chosen], 3 if len(chosen) == 3 else 2
+        panels = [Panel(plot, study.label) for study in chosen]
+        width = 3 if len(chosen) == 3 else 2
         return [panels[start : start + width] for start in range(0, len(panels), width)]
 
-    with_rivals = [s for s in studies if s.axes.algorithm[1:] or s.labels.get("dt", ())[1:]]
+    with_rivals = list(filter(_has_rivals, studies))
     yield FigurePlan("verdict", _VERDICT, side_by_side("verdict", with_rivals), (5.6, 5))
-    for name in dict.fromkeys(("p", "tau", "dt", "N1", *(key for s in studies for key in s.vary))):
-        chosen = [s for s in studies if len((s.labels | s.vary).get(name, ())) > 1]
+    varied = [name for study in studies for name in study.vary]
+    for name in dict.fromkeys(["p", "tau", "dt", "N1", *varied]):
+        chosen = [study for study in studies if len((study.labels | study.vary).get(name, ())) > 1]
         rows = both_errors(f"error_vs_{name}", chosen)
         yield FigurePlan(f"error_vs_{name}", f"Error against {name}. {_ERRORS}", rows, (7.6, 4))
 
@@ -83,8 +87,8 @@ def _of_all_models(sweep: CheckedConfig) -> Iterator[FigurePlan]:
     rows = both_errors("error_in_time", studies)
     yield FigurePlan("error_in_time", f"Error in time. {_ERRORS}", rows, (7.2, 3.8))
     rows = [
-        [Panel("trajectories", s.label, {"state": x}) for x in sweep.judged_states(s)[:2]]
-        for s in studies
+        [Panel("trajectories", study.label, {"state": x}) for x in sweep.judged_states(study)[:2]]
+        for study in studies
     ]
     caption = "One member under each algorithm, with the same start and resolved noise."
     yield FigurePlan("trajectories", caption, rows, (6.8, 3))
@@ -96,6 +100,11 @@ def _of_all_models(sweep: CheckedConfig) -> Iterator[FigurePlan]:
     yield FigurePlan("energy", "Energy of the leading and the remaining modes.", rows, (12, 3))
 
 
+def _has_rivals(study: Study) -> bool:
+    """Return whether anything is run besides mc at the model's own step."""
+    return len(study.axes.algorithm) > 1 or len(study.labels.get("dt", ())) > 1
+
+
 def _pages(figure: FigurePlan) -> Iterator[FigurePlan]:
     for page, start in enumerate(range(0, len(figure.rows), _MOST_ROWS)):
         name = f"{figure.name}_{page + 1}" if page else figure.name
@@ -103,7 +112,9 @@ def _pages(figure: FigurePlan) -> Iterator[FigurePlan]:
 
 
 def _densities(study: Study) -> Iterator[FigurePlan]:
-    label, axes, states = study.label, study.axes, study.models[-1].states
+    label = study.label
+    axes = study.axes
+    states = study.models[-1].states
     # Observables were asked for by name, so they come before the modes.
     observed = list(study.observables)[: 2 * _MOST_STATES]
     shown = [*states[: max(_MOST_STATES - len(observed), 1)], *observed]
@@ -115,14 +126,16 @@ def _densities(study: Study) -> Iterator[FigurePlan]:
         for start in range(0, len(shown), _MOST_STATES)
     ]
     caption = f"{label}: marginal PDFs at snapshots and, last, pooled over the window."
-    rows = [[row[0] for row in rows]] if len(shown) == 1 else rows
+    if len(shown) == 1:
+        rows = [[row[0] for row in rows]]
     yield FigurePlan(
         f"pdfs_{label}", caption, rows, (3.3, 3), shares_legend=True, shares_title=True
     )
 
     pairs = pair_labels(study.states)[:3]
     if pairs and study.measures.joint_bins:
-        smallest = {"algorithm": (axes.algorithm[1:] or axes.algorithm)[0], "N1": axes.N1[0]}
+        first_rival = next((name for name in axes.algorithm if name != "mc"), "mc")
+        smallest = {"algorithm": first_rival, "N1": axes.N1[0]}
         rows = [
             [Panel("joint_pdfs", label, view | source | {"pair": pair}) for pair in pairs]
             for view in (views[0], views[-1])

@@ -15,10 +15,8 @@ from rbmsweep._sweep.figures.selection import Selection, seeds_text
 
 
 def error_against_cost(ax: Axes, selection: Selection, tolerance: float | None) -> None:
-    held, algorithms = (
-        selection.held(["state"], along=selection.step_name),
-        selection.values("algorithm"),
-    )
+    held = selection.held(["state"], along=selection.step_name)
+    algorithms = selection.values("algorithm")
     styles = curve_styles([{"algorithm": name} for name in algorithms])
     for algorithm, style in zip(algorithms, styles, strict=True):
         labels = held | {"algorithm": algorithm}
@@ -27,7 +25,8 @@ def error_against_cost(ax: Axes, selection: Selection, tolerance: float | None) 
         seconds = selection.over_seeds("cpu_seconds", labels).values.ravel()
         errors = selection.over_seeds("window_E2", labels).values.ravel()
         order = [index for index in np.argsort(seconds) if errors[index] > 0]
-        seconds, errors = seconds[order], errors[order]
+        seconds = seconds[order]
+        errors = errors[order]
         is_best = errors <= np.minimum.accumulate(errors)
         style["color"] = colour_of(algorithm)
         ax.plot(

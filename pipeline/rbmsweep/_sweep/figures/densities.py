@@ -32,7 +32,8 @@ def pdfs(ax: Axes, selection: Selection) -> None:
     moments = selection.get(f"reference_{prefix}moments", at_time)
     ax.plot(x, _gaussian(x, moments), "k--", linewidth=0.9, label="Gaussian fits")
 
-    top, sizes = np.max(reference), selection.values("N1")
+    top = np.max(reference)
+    sizes = selection.values("N1")
     for algorithm in selection.batching_algorithms() or ["mc"]:
         colour = colour_of(algorithm)
         for N1 in sorted({sizes[0], sizes[-1]}):
@@ -60,17 +61,20 @@ def pdfs(ax: Axes, selection: Selection) -> None:
 
 
 def joint_pdf(ax: Axes, selection: Selection) -> None:
-    """Of the reference, unless an algorithm is chosen. The colour is relative to its peak."""
+    """Draw the reference's density, or a chosen algorithm's, relative to the reference's peak."""
     of_runs = ["algorithm", "p", "N1", "tau"] if "algorithm" in selection.chosen else []
     held, prefix, when = _view(selection, [*of_runs, "pair"])
-    density = reference = selection.get(f"reference_{prefix}joint_pdf", held).values
+    reference = selection.get(f"reference_{prefix}joint_pdf", held).values
+    density = reference
     source = f"mc, N = {selection.summary.attrs['N']:,}"
     if of_runs:
         density = selection.over_seeds(f"{prefix}joint_pdf", held).values
         seeds = seeds_text([selection.get("seeds_done", held)])
-        source = f"{labels_text({name: held.pop(name) for name in ('algorithm', 'N1')})}, {seeds}"
+        run_labels = {name: held.pop(name) for name in ("algorithm", "N1")}
+        source = f"{labels_text(run_labels)}, {seeds}"
     names = selection.summary["state"].values.tolist()
-    states = [names[i] for i in joint_pairs(len(names))[pair_labels(names).index(held["pair"])]]
+    pair_index = pair_labels(names).index(held["pair"])
+    states = [names[index] for index in joint_pairs(len(names))[pair_index]]
     shown = {name: x for name, x in held.items() if of_runs or name != selection.step_name}
     ax.set_title(f"{selection.title(shown)}\n{when}: {source}")
     ax.set(xlabel=plain(states[0]), ylabel=plain(states[1]))
@@ -85,7 +89,7 @@ def joint_pdf(ax: Axes, selection: Selection) -> None:
 
 
 def _view(selection: Selection, names: list[str]) -> tuple[dict[str, Any], str, str]:
-    """The labels to hold, the prefix of the variables, and the time in words."""
+    """Return the labels to hold, the prefix of the variables' names, and the time in words."""
     if "snapshot" not in selection.chosen:
         return selection.held(names), "window_", selection.window_text
     held = selection.held([*names, "snapshot"])

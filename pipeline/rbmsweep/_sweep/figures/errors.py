@@ -34,12 +34,13 @@ _FITTED_POINTS = 3
 
 def E2_against(ax: Axes, selection: Selection, along: str) -> None:
     held, curves = _held_and_curves(selection, along)
-    x, counts = _positions(selection, along), []
+    x = _positions(selection, along)
+    counts = []
 
     mc = {"algorithm": "mc"} | {name: selection.one(name) for name in ("p", "tau") if name != along}
     own_step = {"dt": selection.summary.attrs["dt"]} if selection.step_name else {}
-    mean, low, high = spread_over_seeds(floor := selection.get("window_E2", mc, held, own_step))
-    mean, low, high = np.atleast_1d(mean, low, high)
+    floor = selection.get("window_E2", mc, held, own_step)
+    mean, low, high = np.atleast_1d(*spread_over_seeds(floor))
     if along in ("p", "tau", selection.step_name) and np.isfinite(mean[0]):
         ax.axhspan(low[0], high[0], color=GREY, alpha=0.15, linewidth=0)
         ax.axhline(mean[0], color=GREY, label="mc: sampling error")
@@ -49,32 +50,33 @@ def E2_against(ax: Axes, selection: Selection, along: str) -> None:
     counts.append(floor.count("seed"))
 
     for index, (curve, style) in enumerate(zip(curves, curve_styles(curves), strict=True)):
-        mean, low, high = spread_over_seeds(errors := selection.get("window_E2", held, curve))
+        errors = selection.get("window_E2", held, curve)
+        mean, low, high = spread_over_seeds(errors)
         shifted = _side_by_side(x, index, len(curves))
         ax.vlines(shifted, low, high, color=style["color"], alpha=0.6)
         ax.plot(shifted, mean, label=labels_text(curve), **style)
         counts.append(errors.count("seed"))
     ax.set_ylabel(f"E2 of {selection.state_text(held['state'])}, {selection.window_text}")
-    key = "bars: 10–90% of seeds" * any((count > 1).any() for count in counts)
+    has_bars = any((count > 1).any() for count in counts)
+    key = "bars: 10–90% of seeds" if has_bars else ""
     _finish(ax, selection, along, selection.title(held, seeds_text(counts)), key)
 
 
 def bias_against(ax: Axes, selection: Selection, along: str) -> None:
     held, curves = _held_and_curves(selection, along)
-    x, counts, kinds = _positions(selection, along), [], set()
+    x = _positions(selection, along)
+    counts = []
+    kinds = set()
     if along == selection.step_name:
         curves.append({"algorithm": "mc", "p": selection.one("p")})
     for index, (curve, style) in enumerate(zip(curves, curve_styles(curves), strict=True)):
         value, low, high = (
             selection.get(f"window_bias{end}", held, curve).values for end in ("", "_low", "_high")
         )
-        kinds |= _draw_estimates(
-            ax, shifted := _side_by_side(x, index, len(curves)), value, low, high, style
-        )
-        label, resolved = (
-            "mc" if curve["algorithm"] == "mc" else labels_text(curve),
-            is_resolved(low, high),
-        )
+        shifted = _side_by_side(x, index, len(curves))
+        kinds |= _draw_biases(ax, shifted, value, low, high, style)
+        label = "mc" if curve["algorithm"] == "mc" else labels_text(curve)
+        resolved = is_resolved(low, high)
         is_flat = along == "tau" and curve["algorithm"] in UNBATCHED
         if along in ("p", "tau") and resolved.sum() >= _FITTED_POINTS and not is_flat:
             slope, least, most, intercept, _ = selection.get(f"slope_{along}", held, curve).values
@@ -110,7 +112,7 @@ _KEY: dict[str, Style] = {
 
 
 def spread_over_seeds(errors: xr.DataArray) -> tuple[Floats, Floats, Floats]:
-    """The mean, and the 10th and 90th percentiles, of the seeds that are done."""
+    """Return the mean, and the 10th and 90th percentiles, of the seeds that are done."""
     values = errors.transpose(..., "seed").values
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", RuntimeWarning)
@@ -121,7 +123,8 @@ def spread_over_seeds(errors: xr.DataArray) -> tuple[Floats, Floats, Floats]:
 def _held_and_curves(selection: Selection, along: str) -> tuple[dict[str, Any], list[Any]]:
     across = _across(along)
     others = [name for name in ("p", "N1", "tau", "state") if name != across]
-    held, curves = selection.held(others, along), selection.curves(across)
+    held = selection.held(others, along)
+    curves = selection.curves(across)
     if along == selection.step_name and "tau" not in selection.chosen:
         # Most steps divide the longest.
         held["tau"] = selection.values("tau")[-1]
@@ -129,27 +132,33 @@ def _held_and_curves(selection: Selection, along: str) -> tuple[dict[str, Any], 
 
 
 def _across(along: str) -> str:
+    """Return the dimension whose values get a curve each, if `along` is on the x axis."""
     return "tau" if along == "p" else "p"
 
 
 def _positions(selection: Selection, along: str) -> Floats:
+    """Place each label on the x axis: a number at its value, and a text at its index."""
     values = np.array(selection.values(along))
-    return (
-        values.astype(float) if values.dtype.kind in "if" else np.arange(len(values), dtype=float)
-    )
+    if values.dtype.kind in "if":
+        return values.astype(float)
+    return np.arange(len(values), dtype=float)
 
 
 def _side_by_side(x: Floats, index: int, count: int) -> Floats:
-    """Shifted a little, so that the bars of different curves do not hide each other."""
+    """Shift one curve's points a little, so that its bars do not hide those of the others."""
     share = min(0.012, 0.08 / count) * (index - (count - 1) / 2)
-    return x * (x.max() / x.min()) ** share if (x > 0).all() else x + np.ptp(x) * share
+    is_logarithmic = (x > 0).all()
+    if is_logarithmic:
+        return x * (x.max() / x.min()) ** share
+    return x + np.ptp(x) * share
 
 
-def _draw_estimates(
+def _draw_biases(
     ax: Axes, x: Floats, value: Floats, low: Floats, high: Floats, style: Style
 ) -> set[str]:
-    """Returns the kinds of point that need a word in the legend."""
-    colour, resolved = style["color"], is_resolved(low, high)
+    """Draw |bias| with its interval, and return the kinds of point that the legend must explain."""
+    colour = style["color"]
+    resolved = is_resolved(low, high)
     reach = np.maximum(np.abs(low), np.abs(high))
     ax.vlines(x[resolved], np.abs(low[resolved]), np.abs(high[resolved]), color=colour)
     kinds = {
@@ -161,7 +170,8 @@ def _draw_estimates(
     for kind, face in ("positive", colour), ("negative", "white"):
         points = x[kinds[kind]], np.abs(value[kinds[kind]])
         ax.plot(*points, linestyle="", color=colour, marker=style["marker"], markerfacecolor=face)
-    if (bound := kinds["upper bound"]).any():
+    bound = kinds["upper bound"]
+    if bound.any():
         arrows: Style = {
             "uplims": True,
             "linestyle": "",
@@ -176,6 +186,7 @@ def _draw_estimates(
 
 
 def _draw_closed_form(ax: Axes, selection: Selection, x: Floats, labels: dict[str, Any]) -> bool:
+    """Mark the exact bias of the solvable model, and return whether there was any to mark."""
     if "exact_bias" not in selection.summary:
         return False
     exact = selection.get("exact_bias", labels)

@@ -47,7 +47,8 @@ def verdict(ax: Axes, selection: Selection, goal: Goal) -> None:
     ax.set(xscale="log", yscale="log")
     # Room for the labels, which go below and to the left of the frontier, where no point lies.
     low, high = np.log(ax.get_xlim())
-    ax.set_xlim(left=np.exp(low - 0.55 * (high - low) * (not best.empty)))
+    room = 0 if best.empty else 0.55 * (high - low)
+    ax.set_xlim(left=np.exp(low - room))
     chosen = table[(table["verdict"] == "meets") & (table["cost"] < 1)].head(1)
     spread = np.linspace(0, len(best) - 1, min(len(best), _MOST_LABELS)).round().astype(int)
     labelled = table.loc[best.index[spread].union(chosen.index)].sort_values(
@@ -60,13 +61,14 @@ def verdict(ax: Axes, selection: Selection, goal: Goal) -> None:
 
 
 def _label_points(ax: Axes, points: Any, bold: Any) -> None:
-    """Each at least a line below the one before, with a leader to its point."""
+    """Put each label at least a line below the one before, with a leader to its point."""
     low, high = np.log(ax.get_ylim())
-    line, heights = 0.065 * (high - low), [np.inf]
+    line = 0.065 * (high - low)
+    heights = [np.inf]
     for row in points.itertuples():
         heights.append(min(np.log(100 * row.error) - line / 2, heights[-1] - line))
         values = {"p": row.p, "τ": row.tau, "dt": row.dt}
-        text = ", ".join(f"{name} {value_text(x)}" for name, x in values.items() if x == x)
+        text = ", ".join(f"{name} {value_text(x)}" for name, x in values.items() if not np.isnan(x))
         ax.annotate(
             f"{row.algorithm}: {text}",
             (row.cost, 100 * row.error),

@@ -18,7 +18,8 @@ from rbmsweep._sweep.figures.selection import Selection, seeds_text
 
 
 def E2_in_time(ax: Axes, selection: Selection) -> None:
-    held, time = selection.held(["N1", "tau", "state"]), selection.summary["time"].values
+    held = selection.held(["N1", "tau", "state"])
+    time = selection.summary["time"].values
     floor = {"algorithm": "mc", "p": selection.one("p")}
     mc_style: Style = {"color": GREY, "linewidth": 1, "label": "mc: sampling error"}
     # At the start there is only the noise of the initial states, far below the rest.
@@ -32,7 +33,8 @@ def E2_in_time(ax: Axes, selection: Selection) -> None:
 
 
 def bias_in_time(ax: Axes, selection: Selection) -> None:
-    held, time = selection.held(["N1", "tau", "state"]), selection.summary["time"].values
+    held = selection.held(["N1", "tau", "state"])
+    time = selection.summary["time"].values
     ax.axhline(0, color=GREY, linewidth=0.8)
     for curve, style in _curves(selection):
         low, high = (selection.get(name, held, curve) for name in ("bias_low", "bias_high"))
@@ -44,8 +46,9 @@ def bias_in_time(ax: Axes, selection: Selection) -> None:
 
 
 def trajectories(ax: Axes, selection: Selection) -> None:
-    """The first member of the first seed, which has the same resolved noise in every algorithm."""
-    held, time = selection.held(["p", "N1", "tau", "state"]), selection.summary["time"].values
+    """Draw the first member of the first seed, whose resolved noise all algorithms share."""
+    held = selection.held(["p", "N1", "tau", "state"])
+    time = selection.summary["time"].values
     curves = [{"algorithm": name} for name in selection.values("algorithm")]
     for curve, style in zip(curves, curve_styles(curves), strict=True):
         path = selection.get("trajectory", held, curve)

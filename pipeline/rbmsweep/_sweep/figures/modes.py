@@ -27,7 +27,8 @@ def decorrelation_time(ax: Axes, selection: Selection) -> None:
 
 
 def energy_in_time(ax: Axes, selection: Selection) -> None:
-    held, time = selection.held(), selection.summary["step_time"].values
+    held = selection.held()
+    time = selection.summary["step_time"].values
     for name, colour, label in ("remaining", VERMILION, "k > K1"), ("leading", BLUE, "k ≤ K1"):
         energy = selection.get(f"{name}_energy", held)
         ax.plot(time, energy, color=colour, linewidth=0.7, label=f"{name} modes, {label}")
@@ -37,7 +38,8 @@ def energy_in_time(ax: Axes, selection: Selection) -> None:
 
 
 def _against_k(ax: Axes, selection: Selection, variable: str, name: str) -> None:
-    held, k = selection.held(), selection.summary["mode"].values
+    held = selection.held()
+    k = selection.summary["mode"].values
     K1 = (selection.summary.attrs["parameters"] | held)["K1"]
     values = selection.get(variable, held).values
     ax.plot(k[:K1], values[:K1], "o", color=BLUE, label="resolved")

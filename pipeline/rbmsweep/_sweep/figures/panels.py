@@ -27,16 +27,12 @@ def prepare(
     plots = _plots(summary, error, goal)
     if name not in plots:
         raise InputError(f"{model} has no plot {name!r} of {error}. {suggest(name, plots)}")
-    dimensions = [
-        *summary.attrs["vary"],
-        *point_of(summary),
-        "seed",
-        "state",
-        "snapshot",
-        *{"pair"} & set(summary.dims),
-    ]
-    for key in chosen.keys() - set(dimensions):
-        raise InputError(f"unknown label {key!r}. {suggest(key, [*dimensions, 'error'])}")
+    dimensions = [*summary.attrs["vary"], *point_of(summary), "seed", "state", "snapshot"]
+    if "pair" in summary.dims:
+        dimensions.append("pair")
+    for key in chosen:
+        if key not in dimensions:
+            raise InputError(f"unknown label {key!r}. {suggest(key, [*dimensions, 'error'])}")
     selection = Selection(model, summary, chosen)
     return lambda ax: plots[name](ax, selection)
 

@@ -21,7 +21,8 @@ class Selection:
     """A summary group, cut down to the labels that the caller has chosen."""
 
     def __init__(self, model: str, summary: xr.Dataset, chosen: Mapping[str, Any]) -> None:
-        self.model, self.summary = model, summary
+        self.model = model
+        self.summary = summary
         self.vary: list[str] = summary.attrs["vary"]
         self.step_name = "dt" if "dt" in point_of(summary) else None
         self.chosen = {
@@ -33,51 +34,53 @@ class Selection:
         return self.chosen.get(name) or self.summary[name].values.tolist()
 
     def one(self, name: str) -> Any:
-        """By default: the middle p, the largest N1, the last of `vary`, and otherwise the first."""
+        """Choose one label: the middle p, the largest N1, the last of `vary`, or else the first."""
         values = self.values(name)
         if name == self.step_name and name not in self.chosen:
-            # The model's own step may have nothing but mc.
-            has_rivals = self.summary["seeds_done"].isel(algorithm=slice(1, None)) > 0
-            return values[
-                int(has_rivals.transpose(name, ...).values.reshape(len(values), -1).any(1).argmax())
-            ]
+            # The model's own step may have nothing but mc, so take the first that has more.
+            is_done = self.summary["seeds_done"].isel(algorithm=slice(1, None)) > 0
+            has_rivals = is_done.any([other for other in is_done.dims if other != name])
+            return values[int(has_rivals.values.argmax())]
         if name == "p":
             return values[(len(values) - 1) // 2]
         return values[-1] if name == "N1" or name in self.vary else values[0]
 
     def held(self, names: Iterable[str] = (), along: str | None = None) -> dict[str, Any]:
-        """One label for each of these dimensions, for those of `vary`, and for a swept dt."""
-        names = (*self.vary, *names, *filter(None, [self.step_name]))
-        return {name: self.one(name) for name in names if name != along}
+        """Choose a label for these dimensions, those of `vary` and a swept dt, but not `along`."""
+        dimensions = [*self.vary, *names]
+        if self.step_name:
+            dimensions.append(self.step_name)
+        return {name: self.one(name) for name in dimensions if name != along}
 
     def batching_algorithms(self) -> list[str]:
         return [name for name in self.values("algorithm") if name != "mc"]
 
     def curves(self, across: str) -> list[dict[str, Any]]:
-        """Each algorithm but mc at the values of one more dimension, or at as many as fit."""
-        algorithms, values = self.batching_algorithms(), self._curve_values(across)
+        """Return the labels of each curve: an algorithm other than mc, and a value of `across`."""
+        values = self._curve_values(across)
         curves: list[dict[str, Any]] = []
-        for algorithm in algorithms:
+        for algorithm in self.batching_algorithms():
             is_flat = across == "tau" and algorithm in UNBATCHED
-            curves += [
-                {"algorithm": algorithm, across: x} for x in values[: 1 if is_flat else None]
-            ]
+            shown = values[:1] if is_flat else values
+            curves += [{"algorithm": algorithm, across: value} for value in shown]
         return curves
 
     def curves_text(self, across: str) -> str:
-        """Says so if `curves` leaves values out."""
-        shown, count = len(self._curve_values(across)), len(self.values(across))
+        """Return a remark for the legend if `curves` leaves values out."""
+        shown = len(self._curve_values(across))
+        count = len(self.values(across))
         return f"{shown} of the {count} values of {symbol_of(across)}" if shown < count else ""
 
     def _curve_values(self, across: str) -> list[Any]:
-        values, room = self.values(across), _MOST_CURVES // max(len(self.batching_algorithms()), 1)
+        values = self.values(across)
+        room = _MOST_CURVES // max(len(self.batching_algorithms()), 1)
         if across in self.chosen or len(values) <= min(room, 5):
             return values
         spread = np.linspace(0, len(values) - 1, min(room, 5)).round().astype(int)
         return [values[index] for index in spread] if room > 1 else [self.one(across)]
 
     def get(self, variable: str, *labels: Mapping[str, Any]) -> xr.DataArray:
-        """A label of a dimension that the variable lacks is ignored."""
+        """Load a variable at these labels. Those of a dimension that it lacks are ignored."""
         array = self.summary[variable]
         if array.nbytes <= _LOADED_BYTES:
             array.load()
@@ -95,10 +98,10 @@ class Selection:
         return f"{plain(self.model)}\n{rest}" if rest else plain(self.model)
 
     def state_text(self, state: str) -> str:
-        """A batch's own noise is part of the spread of a total."""
+        """Name the state, and say so if a batch's own noise is part of its spread."""
         is_batched = any(name not in UNBATCHED for name in self.values("algorithm"))
         is_noisy = is_batched and state in self.summary.attrs.get("observables_with_totals", [])
-        return plain(state) + " (with batch noise)" * is_noisy
+        return f"{plain(state)} (with batch noise)" if is_noisy else plain(state)
 
     @property
     def window_text(self) -> str:
@@ -106,12 +109,10 @@ class Selection:
 
 
 def seeds_text(counts: Iterable[Any]) -> str:
-    """How many seeds the points that are drawn count."""
+    """Say how many seeds stand behind the points that are drawn."""
     found = sorted({int(count) for each in counts for count in np.ravel(each) if count > 0})
     if not found:
         return "no seeds"
-    return (
-        f"{found[0]} to {found[-1]} seeds"
-        if found[1:]
-        else f"{found[0]} seed{'s' * (found[0] > 1)}"
-    )
+    if len(found) > 1:
+        return f"{found[0]} to {found[-1]} seeds"
+    return "1 seed" if found == [1] else f"{found[0]} seeds"

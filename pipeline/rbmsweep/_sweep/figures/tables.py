@@ -14,8 +14,10 @@ from rbmsweep._sweep.stores.summary_format import point_of
 
 
 def table_of(label: str, summary: xr.Dataset, tolerance: float | None, most_rows: int) -> Table:
-    """One row for each point, of the first state."""
-    points, vary, point = _points(summary), summary.attrs["vary"], point_of(summary)
+    """Tabulate the errors of the first state, with one row for each point."""
+    points = _points(summary)
+    vary = summary.attrs["vary"]
+    point = point_of(summary)
     arrays = {name: points[name].transpose(*vary, *point).values for name in points.data_vars}
     indices = np.argwhere(arrays["is_listed"])
     labels = [points[name].values for name in (*vary, *point)]
@@ -23,31 +25,36 @@ def table_of(label: str, summary: xr.Dataset, tolerance: float | None, most_rows
     for index in map(tuple, indices[:most_rows]):
         row = {name: values[index] for name, values in arrays.items()}
         found = [values[i] for values, i in zip(labels, index, strict=True)]
-        algorithm, p, N1, tau, *steps = found[len(vary) :]
-        is_baseline = algorithm == "mc" and steps in ([], [summary.attrs["dt"]])
-        rows.append(
-            [
-                *map(str, found[: len(vary)]),
-                *(algorithm, "" if algorithm == "mc" else str(p), str(N1)),
-                "" if algorithm in UNBATCHED else f"{tau:.12g}",
-                *(f"{dt:.12g}" for dt in steps),
-                f"{row['seeds']}/{summary.sizes['seed']}",
-                _with_error(row["E2"], row["E2_stderr"]),
-                ""
-                if is_baseline
-                else _with_interval(row["bias"], row["bias_low"], row["bias_high"]),
-                "" if is_baseline else _number(row["rms"], digits=2),
-                _number(row["seconds"]),
-            ]
-        )
+        cells = [str(value) for value in found[: len(vary)]]
+        rows.append(cells + _cells_of_point(summary, found[len(vary) :], row))
     title = f"{label}: error of E {summary['state'].values[0]}² at {window_text(summary)}"
     columns = [*vary, *point, "seeds", "E2 ± std. error", "paired bias (95%)", "its rms", "CPU s"]
     remarks = list(_cheapest(points, vary, tolerance, most_rows)) if tolerance else []
     return Table(title, columns, rows, len(indices) - len(rows), remarks)
 
 
+def _cells_of_point(summary: xr.Dataset, point: list[Any], row: dict[Any, Any]) -> list[str]:
+    algorithm, p, N1, tau, *dt_if_swept = point
+    cells = [
+        algorithm,
+        "" if algorithm == "mc" else str(p),
+        str(N1),
+        "" if algorithm in UNBATCHED else f"{tau:.12g}",
+        *(f"{dt:.12g}" for dt in dt_if_swept),
+        f"{row['seeds']}/{summary.sizes['seed']}",
+        _with_error(row["E2"], row["E2_stderr"]),
+    ]
+    is_baseline = algorithm == "mc" and all(dt == summary.attrs["dt"] for dt in dt_if_swept)
+    if is_baseline:
+        cells += ["", ""]
+    else:
+        cells.append(_with_interval(row["bias"], row["bias_low"], row["bias_high"]))
+        cells.append(_number(row["rms"], digits=2))
+    return [*cells, _number(row["seconds"])]
+
+
 def seed_mean(array: xr.DataArray) -> xr.DataArray:
-    """Over the seeds that are done."""
+    """Average over the seeds that are done."""
     return array.sum("seed", min_count=1) / array.count("seed").clip(min=1)
 
 
@@ -64,12 +71,16 @@ def instability_warning(label: str, summary: xr.Dataset) -> str | None:
 
 def _points(summary: xr.Dataset) -> xr.Dataset:
     first = summary.isel(state=0, drop=True)
-    E2, seconds = first["window_E2"].load(), first["cpu_seconds"].load()
+    E2 = first["window_E2"].load()
+    seconds = first["cpu_seconds"].load()
     count = E2.count("seed")
     mean = seed_mean(E2)
     variance = ((E2 - mean) ** 2).sum("seed") / (count - 1).where(count > 1)
-    has_p, has_tau = first["algorithm"] != "mc", ~first["algorithm"].isin(UNBATCHED)
-    is_first_p, is_first_tau = (first[name] == first[name][0].item() for name in ("p", "tau"))
+    has_p = first["algorithm"] != "mc"
+    has_tau = ~first["algorithm"].isin(UNBATCHED)
+    # A run that has no p or no tau stands at all of them, and is listed at the first.
+    is_first_p = first["p"] == first["p"][0].item()
+    is_first_tau = first["tau"] == first["tau"][0].item()
     is_listed = (has_p | is_first_p) & (has_tau | is_first_tau) & first["mean_batch_size"].notnull()
     if "dt" in point_of(summary):
         is_listed = is_listed & (first["status"] != "missing").any("seed")
@@ -88,6 +99,7 @@ def _points(summary: xr.Dataset) -> xr.Dataset:
 
 
 def _cheapest(points: xr.Dataset, vary: list[str], tolerance: float, most: int) -> Iterator[str]:
+    """For each variant, name the point of least CPU time whose E2 is within the tolerance."""
     for index in list(np.ndindex(*(points.sizes[name] for name in vary)))[:most]:
         own = points.isel(dict(zip(vary, index, strict=True)))
         where = "".join(f" at {name} = {own[name].item()}" for name in vary)
@@ -114,9 +126,9 @@ def _number(value: float, digits: int = 3) -> str:
 def _with_interval(value: float, low: float, high: float) -> str:
     if not 0 < high - low < math.inf:
         return _number(value)
-    return "{} ({}, {})".format(
-        *_rounded(2 * min(high - value, value - low) or high - low, value, low, high)
-    )
+    shorter_side = min(high - value, value - low)
+    width = 2 * shorter_side if shorter_side else high - low
+    return "{} ({}, {})".format(*_rounded(width, value, low, high))
 
 
 def _with_error(value: float, error: float) -> str:
@@ -126,11 +138,10 @@ def _with_error(value: float, error: float) -> str:
 
 
 def _rounded(width: float, *numbers: float) -> list[str]:
-    """To the place of the width's second figure."""
+    """Round the numbers to the place of the width's second figure."""
     places = 1 - math.floor(math.log10(width))
     if 0 <= places <= 5:
         return [f"{number:.{places}f}" for number in numbers]
     power = math.floor(math.log10(max(map(abs, numbers))))
-    return [
-        f"{number / 10**power:.{max(min(places + power, 4), 0)}f}e{power}" for number in numbers
-    ]
+    mantissa_places = max(min(places + power, 4), 0)
+    return [f"{number / 10**power:.{mantissa_places}f}e{power}" for number in numbers]

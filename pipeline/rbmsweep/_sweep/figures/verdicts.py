@@ -22,7 +22,7 @@ _MOST_VARIANTS = 16
 
 @dataclass(frozen=True)
 class Verdict:
-    """Of one model, at one value of each varied parameter."""
+    """The verdict on one model, at one value of each varied parameter."""
 
     title: str
     answer: str
@@ -33,7 +33,7 @@ class Verdict:
 
 
 def verdicts_of(label: str, summary: xr.Dataset, goal: Goal) -> Iterator[Verdict]:
-    """From the largest ensembles. Of many variants, the first ones."""
+    """Judge each variant by its largest ensembles. Of many variants, only the first are judged."""
     vary = summary.attrs["vary"]
     grid = itertools.product(*(summary[name].values.tolist() for name in vary))
     for values in itertools.islice(grid, _MOST_VARIANTS):
@@ -57,7 +57,8 @@ def verdicts_of(label: str, summary: xr.Dataset, goal: Goal) -> Iterator[Verdict
 
 def setting_text(row: Any) -> str:
     values = {name: getattr(row, name) for name in ("p", "tau", "dt")}
-    return ", ".join([row.algorithm, *(f"{k} = {x:.12g}" for k, x in values.items() if x == x)])
+    labels = [f"{name} = {value:.12g}" for name, value in values.items() if not math.isnan(value)]
+    return ", ".join([row.algorithm, *labels])
 
 
 def percent(share: float) -> str:
@@ -67,7 +68,8 @@ def percent(share: float) -> str:
 
 
 def _answer(table: pd.DataFrame, accuracy: float, dt: float) -> str:
-    best, goal = next(table.itertuples()), f"{100 * accuracy:g}%"
+    best = next(table.itertuples())
+    goal = f"{100 * accuracy:g}%"
     if best.verdict != "meets":
         return f"mc at dt = {dt:g} has failed or is missing, so nothing can be judged."
     if len(table) == 1:
@@ -75,16 +77,17 @@ def _answer(table: pd.DataFrame, accuracy: float, dt: float) -> str:
     if best.speedup >= _WORTHWHILE:
         return f"{setting_text(best)} meets {goal}, and is {best.speedup:,.1f}× as fast as mc."
     is_open = ((table["verdict"] == "unsure") & (table["speedup"] >= _WORTHWHILE)).any()
-    more = " More members may show that a faster setting does." * bool(is_open)
+    more = " More members may show that a faster setting does." if is_open else ""
     return f"nothing beats mc at dt = {dt:g} while meeting {goal}.{more}"
 
 
 def _worth_a_look(table: pd.DataFrame) -> list[int]:
-    """The fastest that meets, and the nearest miss of each other kind that would be faster."""
+    """Choose three rows: the best, then the nearest faster misses, then other algorithms."""
     faster = table[table["speedup"] > table["speedup"].iloc[0]]
     misses = faster.groupby("verdict", sort=False).head(1).index
     rivals = table.drop_duplicates("algorithm").index
-    return sorted(list(dict.fromkeys([0, *misses, *rivals, *table.index]))[:3])
+    by_interest = list(dict.fromkeys([0, *misses, *rivals, *table.index]))
+    return sorted(by_interest[:3])
 
 
 def _row(row: Any) -> list[str]:
@@ -94,37 +97,39 @@ def _row(row: Any) -> list[str]:
     elif isinstance(row.state, str):
         where = f"{row.statistic} of {row.state}, t = {row.time:g}"
     if row.verdict == "unsure" and isinstance(row.state, str):
-        needed = row.members_needed
-        count = f"about {float(f'{needed:.2g}'):,.0f}" if math.isfinite(needed) else "more"
+        needed = float(f"{row.members_needed:.2g}")  # to two figures
+        count = f"about {needed:,.0f}" if math.isfinite(needed) else "more"
         where += f"; {count} members would tell"
     speedup = f"{row.speedup:,.1f}×" if math.isfinite(row.speedup) else "–"
     return [setting_text(row), percent(row.error), row.verdict, speedup, where]
 
 
 def _own_step(title: str, summary: xr.Dataset, goal: Goal) -> tuple[str | None, str | None]:
-    """A remark, or else a warning."""
-    found, dt = error_at_own_step(summary, goal.states), summary.attrs["dt"]
-    if found is None:
+    """Return a remark and a warning on the model's own step. At most one of them is a text."""
+    extrapolated = error_at_own_step(summary, goal.states)
+    if extrapolated is None:
         return None, None
-    if np.isnan(found[0]):
+    error, lower_bound = extrapolated
+    dt = summary.attrs["dt"]
+    if np.isnan(error):
         has_failed = (summary["status"].isel(algorithm=0, dt=1) == "failed").any()
-        text = (
-            f"{title}: mc fails at the next step, so the model's own dt = {dt:g} may be too long."
+        if not has_failed:
+            return None, None
+        return None, (
+            f"{title}: mc fails at the next step, so the model's own dt = {dt:g} may be too long. "
+            "Sweep a shorter step to find out."
         )
-        return None, f"{text} Sweep a shorter step to find out." if has_failed else None
-    text = f"the model's own dt = {dt:g} leaves an error of about {percent(found[0])}"
-    if found[1] > goal.accuracy:
+    text = f"the model's own dt = {dt:g} leaves an error of about {percent(error)}"
+    if lower_bound > goal.accuracy:
         return None, f"{title}: {text}, which exceeds the accuracy. Take a shorter step."
     return f"By extrapolation, {text}.", None
 
 
 def _growing(summary: xr.Dataset) -> str | None:
     highest = int(np.nan_to_num(summary["highest_unstable_mode"].values).max(initial=0))
-    return (
-        f"Batched modes up to k = {highest} were unstable at times, which these errors include."
-        if highest
-        else None
-    )
+    if not highest:
+        return None
+    return f"Batched modes up to k = {highest} were unstable at times, which these errors include."
 
 
 def _totals(summary: xr.Dataset, goal: Goal) -> str | None:

@@ -9,8 +9,10 @@ from rbmsweep._sweep.statistics.slopes import FIT
 
 
 def coordinates_of(study: Study) -> dict[str, Any]:
-    """A variable that needs a dimension which is not here is left out."""
-    timing, measures, states = study.timing, study.measures, study.states
+    """Return the labels by dimension. A variable that needs any other dimension is left out."""
+    timing = study.timing
+    measures = study.measures
+    states = study.states
     times = timing.times()
     labels: dict[str, Any] = {
         **study.vary,
@@ -27,7 +29,8 @@ def coordinates_of(study: Study) -> dict[str, Any]:
     }
     if measures.joint_bins and len(states) > 1:
         labels["pair"] = pair_labels(states)
-        labels["x_bin"] = labels["y_bin"] = range(measures.joint_bins)
+        labels["x_bin"] = range(measures.joint_bins)
+        labels["y_bin"] = range(measures.joint_bins)
     if study.spectrum:
         labels["mode"] = range(1, max(model.parameters["K"] for model in study.models) + 1)
         labels["step_time"] = [timing.clock(step) for step in range(timing.steps + 1)]

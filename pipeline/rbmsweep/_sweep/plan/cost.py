@@ -17,7 +17,8 @@ from rbmsweep._sweep.stores.run_format import Layout
 _CHUNK_VALUES = 2**22
 _PART_MEMBERS = 2**14
 _PART_BYTES = 2**27
-_SHORTEST_PART, _LONGEST_PART = 0.5, 60.0  # seconds
+_SHORTEST_PART_SECONDS = 0.5
+_LONGEST_PART_SECONDS = 60.0
 _USUAL_PARTS = 32
 
 
@@ -28,7 +29,7 @@ def stepping_seconds(run: Run) -> float:
 
 
 def simulating_seconds(run: Run) -> float:
-    """Stepping and writing."""
+    """Predict the time that it takes to step the run and to write it."""
     return stepping_seconds(run) + 0.003 + 8e-9 * saved_values(run)
 
 
@@ -41,32 +42,39 @@ def saved_values(run: Run) -> int:
 
 
 def layout_of(run: Run) -> Layout:
-    members, times, states = (
-        run.spec.members,
-        run.spec.timing.saves,
-        saved_columns(run.model, run.spec),
+    members = run.spec.members
+    times = run.spec.timing.saves
+    states = saved_columns(run.model, run.spec)
+    # This is the same for the runs that are paired, so that they are read in step.
+    most_times = max(_CHUNK_VALUES // (min(members, _PART_MEMBERS) * states), 1)
+    time_chunks = math.ceil(times / most_times)
+    chunk_times = math.ceil(times / time_chunks)
+    return Layout(times, members, states, chunk_times, _members_of_a_part(run))
+
+
+def _members_of_a_part(run: Run) -> int:
+    """A part holds whole groups. It is worth a task, but neither too long nor too large."""
+    members = run.spec.members
+    seconds = stepping_seconds(run)
+    worthwhile_parts = min(max(seconds / _SHORTEST_PART_SECONDS, 1), _USUAL_PARTS)
+    most_members = min(_PART_MEMBERS, max(_PART_BYTES // member_bytes(run.model, run.spec), 1))
+    parts = max(
+        # A power of two shares out evenly among the usual numbers of workers.
+        2 ** int(math.log2(worthwhile_parts)),
+        math.ceil(seconds / _LONGEST_PART_SECONDS),
+        math.ceil(members / most_members),
     )
-    b, seconds = run.group_size, stepping_seconds(run)
-    # A power of two shares out evenly among the usual numbers of workers.
-    parts = 2 ** int(math.log2(min(max(seconds / _SHORTEST_PART, 1), _USUAL_PARTS)))
-    most = min(_PART_MEMBERS, max(_PART_BYTES // member_bytes(run.model, run.spec), 1))
-    parts = max(parts, math.ceil(seconds / _LONGEST_PART), -(-members // most))
-    share = -(-members // parts)
-    whole_tiles = math.lcm(b, MEMBER_MULTIPLE)
-    chunk_members = round_up(
-        share, whole_tiles if whole_tiles <= max(share / 8, MEMBER_MULTIPLE) else b
-    )
-    # The same for the runs that are paired, so that they are read in step.
-    longest = max(_CHUNK_VALUES // (min(members, _PART_MEMBERS) * states), 1)
-    chunk_times = -(-times // -(-times // longest))
-    return Layout(times, members, states, chunk_times, min(chunk_members, members))
+    share = math.ceil(members / parts)
+    # Whole tiles waste no lanes, so a part is rounded up to them if that adds little.
+    whole_tiles = math.lcm(run.group_size, MEMBER_MULTIPLE)
+    multiple = whole_tiles if whole_tiles <= max(share / 8, MEMBER_MULTIPLE) else run.group_size
+    return min(round_up(share, multiple), members)
 
 
 def task_bytes(run: Run, layout: Layout) -> int:
-    """The most that a worker holds at once to simulate or reduce the run."""
+    """Predict the most memory that a worker holds at once to simulate or reduce the run."""
     lanes = round_up(layout.chunk_members, members_together(run.model, run.spec))
-    simulating = (
-        lanes * member_bytes(run.model, run.spec) + 8 * layout.chunk_bytes + shared_bytes(run.model)
-    )
+    stepping = lanes * member_bytes(run.model, run.spec) + shared_bytes(run.model)
+    simulating = stepping + 8 * layout.chunk_bytes
     reducing = 3 * min(4 * saved_values(run), 2**26)
     return max(simulating, reducing)

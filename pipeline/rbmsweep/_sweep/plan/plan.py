@@ -18,14 +18,16 @@ from rbmsweep._sweep.plan.inventory import Inventory
 from rbmsweep._sweep.plan.runs import Run, SweepVariant, variants_of
 from rbmsweep._sweep.stores.summary_format import VARIABLES, without_unswept
 
-_RUN_FILES, _FILE_BYTES = 6, 4096
-_FIGURE_SECONDS, _FIGURE_BYTES = 0.8, 300e3
+_RUN_FILES = 6
+_FILE_BYTES = 4096
+_FIGURE_SECONDS = 0.8
+_FIGURE_BYTES = 300e3
 _PROBE_SECONDS = 0.02
 
 
 @dataclass
 class Plan:
-    """Of the work that is left. `stepping` is by formula, for each study and algorithm."""
+    """The work that is left. `stepping` has the predicted seconds of each study and algorithm."""
 
     runs: int
     stepping: dict[tuple[str, str], float]
@@ -40,7 +42,8 @@ class Plan:
 
 
 def make_plan(inventory: Inventory, figures: int, needs_summary: bool) -> Plan:
-    plan, seen = Plan(0, defaultdict(float)), inventory.done | inventory.too_coarse
+    plan = Plan(0, defaultdict(float))
+    seen = inventory.done | inventory.too_coarse
     if not needs_summary:
         return plan
     for study in inventory.sweep.studies:
@@ -51,7 +54,8 @@ def make_plan(inventory: Inventory, figures: int, needs_summary: bool) -> Plan:
             if run.name in seen:
                 continue
             seen.add(run.name)
-            chunks, stepping = layout.parts * layout.time_chunks, cost.stepping_seconds(run)
+            chunks = layout.parts * layout.time_chunks
+            stepping = cost.stepping_seconds(run)
             plan.runs += 1
             plan.stepping[study.label, run.spec.algorithm] += stepping
             plan.other_seconds += cost.simulating_seconds(run) - stepping
@@ -67,6 +71,7 @@ def make_plan(inventory: Inventory, figures: int, needs_summary: bool) -> Plan:
 def check_room(
     plan: Plan, inventory: Inventory, local_workers: int, are_processes: bool = True
 ) -> None:
+    """Refuse a sweep that does not fit on the disk, or in this machine's memory."""
     if not plan.seconds:
         return
     directory = inventory.output.directory
@@ -84,16 +89,17 @@ def check_room(
 
 
 def timed_stepping(plan: Plan, inventory: Inventory, models: Models) -> float:
-    """The formula's seconds, corrected by timing a few members of each model on this machine."""
+    """Correct the predicted seconds, by timing a few members of each model on this machine."""
     seconds = 0.0
     for study in inventory.sweep.studies:
         costliest: dict[str, tuple[float, SweepVariant, Run]] = {}
         one_seed = replace(study, axes=replace(study.axes, seed=study.axes.seed[:1]))
         for variant in variants_of(one_seed):
             for run in variant:
-                algorithm, own = run.spec.algorithm, cost.stepping_seconds(run)
-                if own > costliest.get(algorithm, (0.0,))[0]:
-                    costliest[algorithm] = own, variant, run
+                algorithm = run.spec.algorithm
+                run_seconds = cost.stepping_seconds(run)
+                if algorithm not in costliest or run_seconds > costliest[algorithm][0]:
+                    costliest[algorithm] = (run_seconds, variant, run)
         for algorithm, (_, variant, run) in costliest.items():
             if predicted := plan.stepping.get((study.label, algorithm)):
                 seconds += predicted * _correction(variant, run, models)
@@ -101,16 +107,18 @@ def timed_stepping(plan: Plan, inventory: Inventory, models: Models) -> float:
 
 
 def size_text(size: float) -> str:
-    power = min(int(math.log10(max(size, 1)) // 3), 5)
-    return f"{size / 1000**power:.3g} {' kMGTP'[power].strip()}B"
+    units = ("B", "kB", "MB", "GB", "TB", "PB")
+    power = min(int(math.log10(max(size, 1)) // 3), len(units) - 1)
+    return f"{size / 1000**power:.3g} {units[power]}"
 
 
 def _correction(variant: SweepVariant, run: Run, models: Models) -> float:
+    """Time a few steps of the run, and return how many times longer than predicted they take."""
     study = variant.study
     members = min(cost.layout_of(run).chunk_members, 256)
     probe = replace(run, spec=replace(run.spec, members=members))
-    a_step = cost.stepping_seconds(probe) / run.spec.steps
-    steps = min(math.ceil(_PROBE_SECONDS / a_step), run.spec.steps)
+    step_seconds = cost.stepping_seconds(probe) / run.spec.steps
+    steps = min(math.ceil(_PROBE_SECONDS / step_seconds), run.spec.steps)
     scheme = discretise(models[study.label][variant.index], run.spec.dt)
     ensemble = Simulation(scheme, run.model.name, probe.spec, range(members))
     set_up = ensemble.cpu_seconds
@@ -118,7 +126,7 @@ def _correction(variant: SweepVariant, run: Run, models: Models) -> float:
         ensemble.advance(np.array([steps * run.spec.stride]))
     except DivergenceError:
         return 1.0
-    return (ensemble.cpu_seconds - set_up) / (steps * a_step)
+    return (ensemble.cpu_seconds - set_up) / (steps * step_seconds)
 
 
 def _add_summary(plan: Plan, study: Study) -> None:
@@ -130,7 +138,12 @@ def _add_summary(plan: Plan, study: Study) -> None:
         if set(dimensions) <= set(labels):
             values = math.prod(len(labels[name]) for name in dimensions)
             # Histograms are mostly empty, and compress well.
-            a_value = 0.5 if "pair" in dimensions else 1.5 if "bin" in dimensions else 5
-            plan.disk_bytes += values * a_value
+            if "pair" in dimensions:
+                value_bytes = 0.5
+            elif "bin" in dimensions:
+                value_bytes = 1.5
+            else:
+                value_bytes = 5
+            plan.disk_bytes += values * value_bytes
             plan.files += 2 + 8 * values // 2**22
             plan.other_seconds += 0.012 + 2e-8 * values

@@ -32,14 +32,16 @@ class Run:
     @property
     def columns(self) -> tuple[str, ...]:
         """The labels along `state` of the stored run."""
-        model, states = self.model, self.model.states
+        model = self.model
+        states = self.model.states
         if self.spec.saves_all_modes:
             modes = mode_names(model.parameters["K"], model.complex_modes)
             states = (*states[: model.mean_size], *modes)
         return (*states, *model.totals)
 
     def labels(self) -> dict[str, Any]:
-        spec, timing = self.spec, self.spec.timing
+        spec = self.spec
+        timing = self.spec.timing
         return {
             "model": self.model.name,
             "parameters": self.model.parameters,
@@ -63,6 +65,7 @@ class SweepVariant(Variant):
         self.study = study
         model = self.model
         facts = model.digest, model.parameters, model.states, model.complex_modes
+        # `name_of` puts the scheme's version at the head of this list.
         self._identity = json.dumps(facts, sort_keys=True).removeprefix("[")
         self.reference = self._run(RunSpec("mc", study.N, "reference", study.timing))
         self.spectrum: Run | None = None
@@ -77,20 +80,25 @@ class SweepVariant(Variant):
     def at(
         self, algorithm: str, p: int, N1: int, tau: float, seed: int, dt: float | None = None
     ) -> Run | None:
-        """None for a combination that is left out."""
+        """Return the run with these labels, or None for a combination that is left out."""
         timing = self.study.timing
         stride = round((dt or timing.dt) / timing.dt)
         if algorithm == "mc":
             return self._run(RunSpec("mc", N1, seed, timing, stride=stride))
         tau_steps = 0 if algorithm in UNBATCHED else round(tau / timing.dt)
         is_asked = dt is None or dt in self.study.axes.dt
-        if not is_asked or tau_steps % stride or why_left_out(self.model, algorithm, p):
+        step_divides_tau = tau_steps % stride == 0
+        if not is_asked or not step_divides_tau or why_left_out(self.model, algorithm, p):
             return None
         return self._run(RunSpec(algorithm, N1, seed, timing, p, tau_steps, stride=stride))
 
     def grid(self) -> Iterator[Run]:
-        """The large runs first, so that the workers finish together, and mc before its partners."""
-        axes, steps = self.study.axes, self.study.labels.get("dt", [None])
+        """Yield the run of each point and seed, with mc before its partners.
+
+        The large runs come first, so that the workers finish together.
+        """
+        axes = self.study.axes
+        steps = self.study.labels.get("dt", [None])
         for N1, seed, dt in itertools.product(reversed(axes.N1), axes.seed, steps):
             for algorithm in axes.algorithm:
                 # A run that has no p or no tau stands at all of them in the summary.
@@ -112,24 +120,32 @@ class SweepVariant(Variant):
         return Run(self.name_of(spec, version), self.model, spec, version)
 
     def name_of(self, spec: RunSpec, version: int) -> str:
-        s, timing = spec, spec.timing
-        steps = timing.dt, timing.steps, timing.save_steps, s.tau_steps
-        own = s.algorithm, s.p, s.members, s.seed, *steps, *[s.stride] * (s.stride > 1)
+        timing = spec.timing
+        settings = [spec.algorithm, spec.p, spec.members, spec.seed]
+        settings += [timing.dt, timing.steps, timing.save_steps, spec.tau_steps]
+        if spec.stride > 1:
+            settings.append(spec.stride)
         if timing.t0:
-            own += ("t0", timing.t0)
-        identity = f"[{version}, {self._identity}{json.dumps(own)}"
+            settings += ["t0", timing.t0]
+        identity = f"[{version}, {self._identity}{json.dumps(settings)}"
         digest = hashlib.sha256(identity.encode()).hexdigest()[:16]
-        if isinstance(s.seed, str):
-            title = f"{s.seed}-n{s.members}"
-        elif s.algorithm == "mc":
-            title = f"mc-n{s.members}-seed{s.seed}"
-        elif s.algorithm == "truncated":
-            title = f"truncated-p{s.p}-n{s.members}-seed{s.seed}"
-        else:
-            title = f"{s.algorithm}-p{s.p}-n{s.members}-tau{timing.time(s.tau_steps)}-seed{s.seed}"
-        if s.stride > 1:
-            title = title.replace("-seed", f"-dt{s.dt}-seed")
-        return f"runs/{self.model.name}/{title}-{digest}.zarr"
+        return f"runs/{self.model.name}/{_title_of(spec)}-{digest}.zarr"
+
+
+def _title_of(spec: RunSpec) -> str:
+    """Return the part of a run's name that is for people, such as rbm-p5-n100-tau0.1-seed0."""
+    if isinstance(spec.seed, str):  # the reference or the spectrum
+        return f"{spec.seed}-n{spec.members}"
+    words = [spec.algorithm]
+    if spec.algorithm != "mc":
+        words.append(f"p{spec.p}")
+    words.append(f"n{spec.members}")
+    if spec.algorithm not in UNBATCHED:
+        words.append(f"tau{spec.timing.time(spec.tau_steps)}")
+    if spec.stride > 1:
+        words.append(f"dt{spec.dt}")
+    words.append(f"seed{spec.seed}")
+    return "-".join(words)
 
 
 def variants_of(*studies: Study) -> Iterator[SweepVariant]:

@@ -10,15 +10,20 @@ from rbmsweep._statistics.moments import unit_of
 
 # Chosen by simulation, for a coverage near 95% on the built-in models from two groups up.
 _STRETCH = 4
+_NORMAL_QUANTILE = 1.96  # of a two-sided 95% interval
 
 
 @dataclass(frozen=True)
 class GroupSums:
-    """Of the groups of each size: their number, and the sums of powers of their totals."""
+    """All that an interval needs to know of the groups. A group's total is its members' sum.
 
-    sizes: Floats  # (2): a whole group, and the last of a run, which may be cut short
-    counts: Floats  # (2)
-    powers: Floats  # (2, power 1 to 3, …)
+    Groups are of two kinds, along the first axis: the whole ones, and the last of a run if it is
+    cut short.
+    """
+
+    sizes: Floats  # (kind): the members of one group
+    counts: Floats  # (kind): the groups
+    powers: Floats  # (kind, power, …): the sums of the totals, of their squares and of their cubes
     scale: Floats  # (…): the size of what differs, such as mc's second moment
 
 
@@ -30,59 +35,95 @@ def group_totals(differences: Floats, group_size: int) -> Floats:
 
 
 def powers_of(totals: Floats, whole_groups: int) -> Floats:
-    """`GroupSums.powers` of these totals, of which the first are those of whole groups."""
+    """Return `GroupSums.powers` for totals along the last axis, where whole groups come first."""
     square = totals * totals
     powers = np.stack([totals, square, square * totals])
-    return np.stack([powers[..., :whole_groups].sum(-1), powers[..., whole_groups:].sum(-1)])
+    of_whole_groups = powers[..., :whole_groups].sum(-1)
+    of_short_group = powers[..., whole_groups:].sum(-1)
+    return np.stack([of_whole_groups, of_short_group])
 
 
 @dataclass(frozen=True)
-class Estimate:
+class Bias:
+    """The mean difference between paired members, with its standard error and 95% interval."""
+
     value: Floats
     stderr: Floats
-    low: Floats  # of the 95% interval
+    low: Floats
     high: Floats
 
-    def times(self, factor: Floats) -> "Estimate":
-        return Estimate(*(factor * each for each in vars(self).values()))
+    def scaled(self, factor: Floats) -> "Bias":
+        return Bias(
+            factor * self.value, factor * self.stderr, factor * self.low, factor * self.high
+        )
+
+    def shifted(self, shift: Floats) -> "Bias":
+        return Bias(self.value + shift, self.stderr, self.low + shift, self.high + shift)
 
 
-def estimate(sums: GroupSums) -> Estimate:
-    """The mean over members. One group alone gives no standard error."""
+def estimate(sums: GroupSums) -> Bias:
+    """Estimate the mean over members. One group alone gives no standard error.
+
+    The interval is Student's, widened for skewness and for a tail that may have been missed. Its
+    measured coverage is in docs/method.md, under "Errors".
+    """
     shape = (2,) + (1,) * (sums.powers.ndim - 2)
-    sizes, counts = sums.sizes.reshape(shape), sums.counts.reshape(shape)
+    sizes = sums.sizes.reshape(shape)
+    counts = sums.counts.reshape(shape)
     first, second, third = sums.powers.swapaxes(0, 1)
     members = float((sizes * counts).sum())
     mean = first.sum(axis=0) / members
     if counts.sum() < 2:
-        return Estimate(mean, mean * np.nan, mean * np.nan, mean * np.nan)
+        unknown = mean * np.nan
+        return Bias(mean, unknown, unknown, unknown)
 
+    # The sums of (total − expected)² and of (total − expected)³, by the binomial theorem.
     expected = sizes * mean
     squares = np.maximum(second - expected * (2 * first - counts * expected), 0)
     cubes = third - expected * (3 * second - expected * (3 * first - counts * expected))
-    # A group pulls the mean towards itself, which shrinks its residual by this factor.
-    stderr = np.sqrt((squares / (1 - sizes / members)).sum(axis=0)) / members
-    # Unequal groups count for fewer.
-    freedom = max(members**2 / float((counts * sizes**2).sum()) - 1, 1)
-    t = stdtrit(freedom, 0.975)
+    # The cluster-robust standard error of Bell and McCaffrey (2002). A group pulls the mean
+    # towards itself by its leverage, which shrinks its residual.
+    leverage = sizes / members
+    stderr = np.sqrt((squares / (1 - leverage)).sum(axis=0)) / members
+    # Kish's effective number of groups, since unequal ones count for fewer.
+    effective_groups = members**2 / float((counts * sizes**2).sum())
+    freedom = max(effective_groups - 1, 1)
+    student_quantile = stdtrit(freedom, 0.975)
 
-    # The side of a long tail must reach further, by the first term of the Edgeworth expansion.
-    spread = squares.sum(axis=0) ** 1.5
-    skew = np.clip(cubes.sum(axis=0) / np.where(spread > 0, spread, np.inf), -1, 1)
-    reach = skew * (2 * 1.96**2 + 1) / 6
-    below, above = t - np.minimum(reach, 0), t + np.maximum(reach, 0)
+    # How far the interval reaches to each side, in standard errors.
+    skew_shift = _edgeworth_shift(squares.sum(axis=0), cubes.sum(axis=0))
+    below = student_quantile - np.minimum(skew_shift, 0)
+    above = student_quantile + np.maximum(skew_shift, 0)
+    # The end near zero decides whether the bias can be told from zero, and is not stretched.
+    stretch = _tail_stretch(stderr, sums.scale + np.maximum(mean, 0), freedom)
+    below = below * np.where(mean < 0, stretch, 1)
+    above = above * np.where(mean > 0, stretch, 1)
+    return Bias(mean, stderr, mean - below * stderr, mean + above * stderr)
 
-    # A few groups often miss the tail of squares altogether, and then understate both the bias
-    # and its error. So the end away from zero is stretched. The other, which decides whether the
-    # bias can be told from zero, is not.
-    moment = sums.scale + np.maximum(mean, 0)
+
+def _edgeworth_shift(squares: Floats, cubes: Floats) -> Floats:
+    """Return how much further the side of a long tail must reach, in standard errors.
+
+    This is the first term of the Edgeworth expansion of a studentised mean: (2z² + 1)/6 times the
+    mean's skewness. The arguments are the sums of powers of the groups' residuals.
+    """
+    spread = squares**1.5
+    skewness = np.clip(cubes / np.where(spread > 0, spread, np.inf), -1, 1)
+    return skewness * (2 * _NORMAL_QUANTILE**2 + 1) / 6
+
+
+def _tail_stretch(stderr: Floats, moment: Floats, freedom: float) -> Floats:
+    """Return the empirical factor for the end of the interval that is away from zero.
+
+    A few groups often miss the tail of squares altogether, and then understate both the bias and
+    its error.
+    """
     relative_error = stderr / np.where(moment > 0, moment, np.inf)
-    stretch = (1 + _STRETCH / (freedom + 1)) * np.exp(_STRETCH * np.minimum(relative_error, 1))
-    below, above = below * np.where(mean < 0, stretch, 1), above * np.where(mean > 0, stretch, 1)
-    return Estimate(mean, stderr, mean - below * stderr, mean + above * stderr)
+    return (1 + _STRETCH / (freedom + 1)) * np.exp(_STRETCH * np.minimum(relative_error, 1))
 
 
 def denoised_rms(value: Floats, stderr: Floats) -> Floats:
-    """Over the first axis. Noise adds its variance to each square, so that is taken off."""
+    """Return the root mean square over the first axis, less the variance that noise adds."""
     unit = unit_of(abs(value).max(axis=0))
-    return unit * np.sqrt(np.maximum(((value / unit) ** 2 - (stderr / unit) ** 2).mean(axis=0), 0))
+    squares = (value / unit) ** 2 - (stderr / unit) ** 2
+    return unit * np.sqrt(np.maximum(squares.mean(axis=0), 0))

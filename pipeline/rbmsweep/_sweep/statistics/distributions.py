@@ -63,7 +63,7 @@ class Scale:
 
     @classmethod
     def around(cls, extremes: Extremes, times: slice, mean: Floats, variance: Floats) -> "Scale":
-        """The range of these times, with a margin at each end that is not a bound."""
+        """Take the range at these times, and a margin of 5% at each end that is not a bound."""
         (least, greatest), is_bound = extremes.pooled(times)
         margin = np.where(greatest > least, (greatest - least) / 20, np.maximum(abs(least), 1) / 2)
         margins = np.where(is_bound, 0, margin)
@@ -83,7 +83,9 @@ class Histograms:
     """Counts of samples that are added piece by piece."""
 
     def __init__(self, scale: Scale, bins: int, joint_bins: int) -> None:
-        self._scale, self._bins, self._joint_bins = scale, bins, joint_bins
+        self._scale = scale
+        self._bins = bins
+        self._joint_bins = joint_bins
         states = len(scale.low)
         self._pairs = joint_pairs(states) if joint_bins else []
         self._total = 0
@@ -94,7 +96,7 @@ class Histograms:
         self._tails = np.zeros((states, len(TAIL_SIGMAS)), np.int64)
 
     def add(self, samples: Floats) -> None:
-        """`samples` is (time, state, member)."""
+        """Count samples of (time, state, member)."""
         scale = self._scale
         x = samples.swapaxes(0, 1).reshape(len(scale.low), -1)
         self._total += x.shape[1]
@@ -113,19 +115,19 @@ class Histograms:
             self._tails[:, column] += (distance > sigmas * scale.std[:, None]).sum(axis=1)
 
     def pdf(self) -> Floats:
-        """(state, bin). With `outside`, its mass is 1."""
+        """Return the density as (state, bin). With `outside`, its mass is 1."""
         width = (self._scale.high - self._scale.low) / self._bins
         return self._counts[:, 1:-1] / (self._totals() * width[:, None])
 
     def outside(self) -> Floats:
-        """(state, side): the mass below and above the edges."""
+        """Return the mass below and above the edges, as (state, side)."""
         return self._counts[:, [0, -1]] / self._totals()
 
     def tail_probability(self) -> Floats:
         return self._tails / self._totals()
 
     def joint_pdf(self) -> Floats:
-        """(pair, x bin, y bin)"""
+        """Return the density of each pair of states, as (pair, x bin, y bin)."""
         width = (self._scale.high - self._scale.low) / max(self._joint_bins, 1)
         width = np.where(self._is_finite, width, np.nan)
         areas = np.array([width[i] * width[j] for i, j in self._pairs])
@@ -137,5 +139,8 @@ class Histograms:
 
 
 def _bin_of(fraction: Floats, bins: int) -> NDArray[np.intp]:
-    """The last bin includes its upper edge."""
+    """Find the bin of each fraction of the range, which includes both its ends.
+
+    Bin 0 is for what lies below the range, and the last for what lies above.
+    """
     return np.clip(fraction * bins + 1, 0, bins + 1).astype(np.intp) - (fraction == 1)

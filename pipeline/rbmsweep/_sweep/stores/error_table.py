@@ -21,7 +21,7 @@ _CONVERTED = re.compile(rf"[\W\d]|(true|false)\s*$|({_MONTH})\W*\d[\W\d]*$", re.
 
 
 def write_error_table(summaries: Mapping[str, xr.Dataset], path: str | os.PathLike[str]) -> None:
-    """A row for each point and state. A label that does not apply is empty, and so is NaN."""
+    """Write a row for each point and state. A label that does not apply is empty, as is NaN."""
     tables = {model: _table_of(summary) for model, summary in summaries.items()}
     varied = [name for summary in summaries.values() for name in summary.attrs["vary"]]
     others = [name for table in tables.values() for name in table.columns]
@@ -62,7 +62,7 @@ def _table_of(summary: xr.Dataset) -> pd.DataFrame:
 
 
 def _over_seeds(array: xr.DataArray) -> tuple[xr.DataArray, xr.DataArray]:
-    """The mean of those that are done, and its standard error."""
+    """Return the mean over the seeds that are done, and its standard error."""
     count = array.count("seed")
     mean = array.sum("seed") / count.where(count > 0)
     variance = ((array - mean) ** 2).sum("seed") / (count - 1).where(count > 1)

@@ -26,5 +26,6 @@ def from_manifest(manifest: dict[str, Any]) -> CheckedConfig:
 
 
 def _with_study_key(sweep: dict[str, Any], old: str, new: str) -> dict[str, Any]:
+    """Rename one key of each study: the format calls a study's models its `settings`."""
     studies = [{new if k == old else k: v for k, v in each.items()} for each in sweep["studies"]]
     return sweep | {"studies": studies}

@@ -39,12 +39,14 @@ class SweepOutput(Output):
             ) from None
 
     def failures(self) -> dict[str, dict[str, Any]]:
-        """By the name of the run."""
-        records = (self._read_json(f"failures/{name}") for name in self.directory.names("failures"))
-        return {record["run"]: record for record in records if "run" in record}
+        """Return what is known of each failed run, by its name."""
+        failures = (
+            self._read_json(f"failures/{name}") for name in self.directory.names("failures")
+        )
+        return {failure["run"]: failure for failure in failures if "run" in failure}
 
-    def record_failure(self, record: dict[str, Any]) -> None:
-        self._write_json(_failure_file(record["run"]), record)
+    def record_failure(self, failure: dict[str, Any]) -> None:
+        self._write_json(_failure_file(failure["run"]), failure)
 
     def forget_failure(self, run_name: str) -> None:
         self.directory.remove(_failure_file(run_name))

@@ -18,6 +18,7 @@ from rbmsweep._storage.format import LONG_NAMES
 from rbmsweep._storage.zarr_metadata import CHECKSUM, Metadata, array_metadata, group_metadata
 
 DIMENSIONS = ("time", "member", "state")
+_CHECKSUM_BYTES = 4
 
 
 @dataclass(frozen=True)
@@ -33,11 +34,11 @@ class Layout:
 
     @property
     def parts(self) -> int:
-        return -(-self.members // self.chunk_members)
+        return math.ceil(self.members / self.chunk_members)
 
     @property
     def time_chunks(self) -> int:
-        return -(-self.times // self.chunk_times)
+        return math.ceil(self.times / self.chunk_times)
 
     @property
     def chunk_shape(self) -> tuple[int, int, int]:
@@ -45,7 +46,7 @@ class Layout:
 
     @property
     def chunk_bytes(self) -> int:
-        return np.dtype(self.dtype).itemsize * math.prod(self.chunk_shape) + 4
+        return np.dtype(self.dtype).itemsize * math.prod(self.chunk_shape) + _CHECKSUM_BYTES
 
     def members_of(self, part: int) -> range:
         return range(self.members)[part * self.chunk_members : (part + 1) * self.chunk_members]
@@ -66,8 +67,8 @@ def encode_chunk(samples: NDArray[Any], layout: Layout) -> bytes:
 
 
 def decode_chunk(data: bytes, layout: Layout) -> NDArray[Any]:
-    payload = data[:-4]
-    if len(data) != layout.chunk_bytes or data[-4:] != _checksum(payload):
+    payload = data[:-_CHECKSUM_BYTES]
+    if len(data) != layout.chunk_bytes or data[-_CHECKSUM_BYTES:] != _checksum(payload):
         raise ValueError("a chunk fails its checksum")
     return np.frombuffer(payload, _little_endian(layout)).reshape(layout.chunk_shape)
 
@@ -75,16 +76,17 @@ def decode_chunk(data: bytes, layout: Layout) -> NDArray[Any]:
 def label_files(
     layout: Layout, times: NDArray[np.float64], states: Sequence[str], attributes: dict[str, Any]
 ) -> dict[str, bytes]:
-    """All files but the samples' chunks. The root comes last, and records the others' size."""
+    """Return all files but the samples' chunks. The root is last, and has the others' size."""
     sizes = dict(zip(DIMENSIONS, (layout.times, layout.members, layout.states), strict=True))
     texts = np.array(states, "<U")
 
     def of_labels(name: str, dtype: Any) -> Metadata:
         return array_metadata(LONG_NAMES[name], dtype, {name: sizes[name]}, [sizes[name]], CHECKSUM)
 
-    samples = LONG_NAMES["samples"], layout.dtype, sizes, layout.chunk_shape, CHECKSUM
     arrays = {
-        "samples": array_metadata(*samples),
+        "samples": array_metadata(
+            LONG_NAMES["samples"], layout.dtype, sizes, layout.chunk_shape, CHECKSUM
+        ),
         "time": of_labels("time", np.float64),
         "state": of_labels("state", texts.dtype),
     }
@@ -104,11 +106,15 @@ def layout_in(root: dict[str, Any]) -> Layout:
 
 def needs_float64(samples: NDArray[Any]) -> bool:
     """Whether float32 would lose the size, or the spread along the last axis."""
-    least, greatest = samples.min(axis=-1), samples.max(axis=-1)
+    least = samples.min(axis=-1)
+    greatest = samples.max(axis=-1)
     with np.errstate(invalid="ignore"):
-        size, spread = np.maximum(-least, greatest), greatest - least
+        size = np.maximum(-least, greatest)
+        spread = greatest - least
     is_narrow = (spread > 0) & (spread < size * 2.0**-14)
-    return bool((is_narrow | (size > 1e30) | ((size > 0) & (size < 1e-30))).any())
+    is_huge = size > 1e30
+    is_tiny = (size > 0) & (size < 1e-30)
+    return bool((is_narrow | is_huge | is_tiny).any())
 
 
 def _little_endian(layout: Layout) -> np.dtype[Any]:

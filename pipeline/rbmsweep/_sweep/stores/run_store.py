@@ -1,6 +1,7 @@
 """Write a run in parts and commit it; read it back, and notice any damage."""
 
 import json
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any
@@ -21,6 +22,7 @@ from rbmsweep._sweep.stores.run_format import (
 )
 
 _CACHED_CHUNKS = 2
+_CACHED_BYTES = 2**26
 
 
 class DamageError(Exception):
@@ -32,14 +34,15 @@ class LostDigitsError(DamageError):
 
 
 class MissingChunkError(DamageError):
-    """Or so it seems from this machine."""
+    """A chunk of the run is not there, or so it seems from this machine."""
 
 
 class StoredRun:
     """A finished run. Raises FileNotFoundError if there is none, and DamageError if damaged."""
 
     def __init__(self, directory: Directory, name: str) -> None:
-        self._directory, self.name = directory, name
+        self._directory = directory
+        self.name = name
         self._chunks: dict[str, NDArray[Any]] = {}
         try:
             root = json.loads(directory.read(f"{name}/zarr.json"))
@@ -53,7 +56,8 @@ class StoredRun:
 
     def check_files(self) -> None:
         """Missing and truncated files show in a listing. `read` also checks the contents."""
-        layout, sizes = self.layout, self._directory.sizes(self.name)
+        layout = self.layout
+        sizes = self._directory.sizes(self.name)
         labels = [f"{array}/zarr.json" for array in LONG_NAMES] + ["time/c.0", "state/c.0"]
         label_bytes = sum(sizes.get(f"{self.name}/{label}", 0) for label in labels)
         has_chunks = _has_chunks(sizes, self.name, layout, range(layout.parts))
@@ -61,19 +65,19 @@ class StoredRun:
             raise DamageError(self.name)
 
     def read(self, times: range, members: range, states: range) -> NDArray[Any]:
-        """Samples as (time, state, member): sums over members are fastest in that order."""
+        """Return samples as (time, state, member), the order in which members sum fastest."""
         layout = self.layout
-        block = np.empty((len(times), len(states), len(members)), layout.dtype)
+        samples = np.empty((len(times), len(states), len(members)), layout.dtype)
         for part, members_from, members_to in _overlaps(members, layout.chunk_members):
             for time_chunk, times_from, times_to in _overlaps(times, layout.chunk_times):
                 chunk = self._chunk(chunk_name(time_chunk, part))
                 piece = chunk[times_from, members_from, states.start : states.stop]
-                block[times_to, :, members_to] = piece.swapaxes(1, 2)
-        return block
+                samples[times_to, :, members_to] = piece.swapaxes(1, 2)
+        return samples
 
     def _chunk(self, name: str) -> NDArray[Any]:
         if name not in self._chunks:
-            if len(self._chunks) >= max(_CACHED_CHUNKS, 2**26 // self.layout.chunk_bytes):
+            if len(self._chunks) >= max(_CACHED_CHUNKS, _CACHED_BYTES // self.layout.chunk_bytes):
                 del self._chunks[next(iter(self._chunks))]
             try:
                 data = self._directory.read(f"{self.name}/{name}")
@@ -97,7 +101,9 @@ class RunDraft:
     """A run that is being written, perhaps by several workers. Finished parts survive a crash."""
 
     def __init__(self, directory: Directory, name: str, layout: Layout) -> None:
-        self._directory, self._name, self._layout = directory, name, layout
+        self._directory = directory
+        self._name = name
+        self._layout = layout
         self._draft = directory.draft_of(name)
         self._receipts = f"{WORKSHOP}/parts/{stem_of(name)}"
 
@@ -109,7 +115,7 @@ class RunDraft:
         self._directory.write(self._receipt_name(part), json.dumps(receipt).encode())
 
     def receipt(self, part: int) -> dict[str, Any] | None:
-        """What `finish_part` was given, if the part's chunks are still there."""
+        """Return what `finish_part` was given, if the part's chunks are still there."""
         try:
             receipt = json.loads(self._directory.read(self._receipt_name(part)))
         except (FileNotFoundError, ValueError):
@@ -153,9 +159,10 @@ def _has_chunks(sizes: dict[str, int], store: str, layout: Layout, parts: Iterab
 
 
 def _overlaps(wanted: range, length: int) -> Iterable[tuple[int, slice, slice]]:
-    """Each chunk that holds some of `wanted`, where they lie in it, and where in `wanted`."""
-    for chunk in range(wanted.start // length, -(-wanted.stop // length)):
+    """Yield each chunk that holds some of `wanted`, with their places in it and in `wanted`."""
+    for chunk in range(wanted.start // length, math.ceil(wanted.stop / length)):
         origin = chunk * length
-        start, stop = max(wanted.start, origin), min(wanted.stop, origin + length)
+        start = max(wanted.start, origin)
+        stop = min(wanted.stop, origin + length)
         in_wanted = slice(start - wanted.start, stop - wanted.start)
         yield chunk, slice(start - origin, stop - origin), in_wanted

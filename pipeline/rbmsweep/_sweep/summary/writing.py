@@ -47,31 +47,34 @@ def write_summary(folder: Path, inventory: Inventory, records: Spool) -> None:
 
 
 def _attributes(study: Study) -> dict[str, Any]:
-    timing, model = study.timing, study.models[0]
-    with_totals = sorted(Observer(study.observables, model).with_totals)
-    optional = {"observables": json.dumps(study.observables)} if study.observables else {}
-    return (
-        optional
-        | ({"observables_with_totals": with_totals} if with_totals else {})
-        | {
-            FORMAT_KEY: FORMAT_VERSION,
-            "coordinates": " ".join(STATUS_VARIABLES),
-            "model": model.name,
-            "parameters": study.fixed_parameters,
-            "vary": list(study.vary),
-            **timing.t0_if_set,
-            "T": timing.T,
-            "dt": timing.dt,
-            "N": study.N,
-            "window": timing.times()[list(study.measures.window)].tolist(),
-        }
-    )
+    timing = study.timing
+    model = study.models[0]
+    attributes: dict[str, Any] = {}
+    if study.observables:
+        attributes["observables"] = json.dumps(study.observables)
+    if with_totals := Observer(study.observables, model).with_totals:
+        attributes["observables_with_totals"] = sorted(with_totals)
+    return attributes | {
+        FORMAT_KEY: FORMAT_VERSION,
+        "coordinates": " ".join(STATUS_VARIABLES),
+        "model": model.name,
+        "parameters": study.fixed_parameters,
+        "vary": list(study.vary),
+        **timing.t0_if_set,
+        "T": timing.T,
+        "dt": timing.dt,
+        "N": study.N,
+        "window": timing.times()[list(study.measures.window)].tolist(),
+    }
 
 
 class _GroupWriter:
     def __init__(self, group: NewGroup, study: Study, inventory: Inventory, records: Spool) -> None:
-        self._study, self._inventory, self._records = study, inventory, records
-        labels, has_dt = coordinates_of(study), bool(study.axes.dt)
+        self._study = study
+        self._inventory = inventory
+        self._records = records
+        labels = coordinates_of(study)
+        has_dt = bool(study.axes.dt)
         is_wide = any(self._record(each.reference).get("is_wide") for each in variants_of(study))
         self._streams: dict[str, ArrayStream] = {}
         for name, variable in VARIABLES.items():
@@ -86,24 +89,29 @@ class _GroupWriter:
             group.add_labels(name, COORDINATES.get(name, f"parameter {name}"), values)
 
     def add(self, variant: SweepVariant) -> None:
-        *grid, seeds = self._study.labels.values()
-        window_bias = np.full((3, *map(len, grid), len(self._study.states)), np.nan)
-        indices = np.ndindex(window_bias.shape[1:-1])
-        own = self._record(variant.reference) | self._record(variant.spectrum)
-        for index, (algorithm, p, N1, tau, *dt) in zip(
-            indices, itertools.product(*grid), strict=True
+        """Write the records of the variant's runs and points, and then its own."""
+        *point_labels, seeds = self._study.labels.values()
+        grid_shape = tuple(map(len, point_labels))
+        # The slopes are fitted across the points, so these are kept until the last one.
+        kept_names = ("window_bias", "window_bias_low", "window_bias_high")
+        window_bias = np.full((len(kept_names), *grid_shape, len(self._study.states)), np.nan)
+        of_variant = self._record(variant.reference) | self._record(variant.spectrum)
+        for index, point in zip(
+            np.ndindex(grid_shape), itertools.product(*point_labels), strict=True
         ):
-            runs = (variant.at(algorithm, p, N1, tau, seed, *dt) for seed in seeds)
-            record = self._add_runs(runs, own.get("reference_moments"))
+            algorithm, p, N1, tau, *dt_if_swept = point
+            runs = (variant.at(algorithm, p, N1, tau, seed, *dt_if_swept) for seed in seeds)
+            record = self._add_runs(runs, of_variant.get("reference_moments"))
             self._append(POINT, record)
-            for row, name in enumerate(("window_bias", "window_bias_low", "window_bias_high")):
+            for kept, name in zip(window_bias, kept_names, strict=True):
                 if name in record:
-                    window_bias[row][index][: len(record[name])] = record[name]
-        own |= {"reference_status": self._inventory.status(variant.reference)}
-        self._append(VARIANT, own | _of_the_grid(variant, window_bias))
+                    # Where K1 varies, a variant may have fewer states than the summary.
+                    kept[index][: len(record[name])] = record[name]
+        of_variant["reference_status"] = self._inventory.status(variant.reference)
+        self._append(VARIANT, of_variant | _of_the_grid(variant, window_bias))
 
     def _add_runs(self, runs: Iterable[Run | None], reference: Floats | None) -> Record:
-        """Returns the record of their point."""
+        """Write the record of each seed's run, and return the record of their point."""
         point: Record = {"seeds_done": 0, "seeds_paired": 0}
         paired = None
         for index, run in enumerate(runs):
@@ -112,13 +120,16 @@ class _GroupWriter:
             point["seeds_done"] += bool(record)
             if record and index == 0:
                 point["trajectory"] = record["trajectory"]
-            if run and record and run.spec.algorithm == "mc" and run.spec.stride == 1:
+            is_own_partner = run and run.spec.algorithm == "mc" and run.spec.stride == 1
+            if record and is_own_partner:
                 point["seeds_paired"] += 1
                 point |= no_errors(record["moments"][0])
             if "paired" in record:
                 point["seeds_paired"] += 1
                 paired = paired + record["paired"] if paired else record["paired"]
-        return point | errors_of(paired, reference) if paired else point
+        if paired:
+            point |= errors_of(paired, reference)
+        return point
 
     def _record(self, run: Run | None) -> Record:
         if run is None or run.name not in self._inventory.done:
@@ -132,8 +143,12 @@ class _GroupWriter:
 
 
 def _of_the_grid(variant: SweepVariant, window_bias: Floats) -> Record:
-    """`window_bias` is (value, low or high; algorithm, p, N1, tau, dt if swept, state)."""
-    axes, model = variant.study.axes, variant.model
+    """Return what is known only across the points: slopes, batch sizes and the exact bias.
+
+    `window_bias` is (value, low or high; algorithm, p, N1, tau, dt if swept, state).
+    """
+    axes = variant.study.axes
+    model = variant.model
     record: Record = {
         "slope_p": fit_power_law(np.array(axes.p), *np.moveaxis(window_bias, 2, -1)),
         "slope_tau": fit_power_law(np.array(axes.tau), *np.moveaxis(window_bias, 4, -1)),

@@ -17,18 +17,18 @@ from rbmsweep._config.study import Measures, Study
 from rbmsweep._equations.events import has_threshold, is_event
 from rbmsweep._runtime.context import WorkerContext
 from rbmsweep._statistics import Floats
-from rbmsweep._statistics.moments import PowerSums
+from rbmsweep._statistics.moments import STATISTICS, PowerSums
 from rbmsweep._storage.format import FORMAT_KEY
 from rbmsweep._sweep.plan.runs import Run
 from rbmsweep._sweep.statistics.distributions import Extremes, Histograms, Scale
 from rbmsweep._sweep.statistics.wasserstein import QuantileFunction
 from rbmsweep._sweep.stores.run_format import needs_float64
 from rbmsweep._sweep.stores.run_store import LostDigitsError, StoredRun
-from rbmsweep._sweep.tasks.accumulators import Distributions, PairedErrors
-from rbmsweep._sweep.tasks.samples import Block, Samples
+from rbmsweep._sweep.tasks.accumulators import PairedErrors, ViewSamples
+from rbmsweep._sweep.tasks.samples import Samples, Slab
 
 Record: TypeAlias = dict[str, Any]
-# Packed, by the run's name. None stands for each run that the task needed and did not find.
+# Packed records, by the run's name. None stands for a run that was needed and not found.
 Records: TypeAlias = dict[str, bytes | None]
 
 
@@ -58,34 +58,36 @@ class ReferenceStatistics:
 def measure_reference(
     context: WorkerContext, run: Run, request: Request, *_: Any
 ) -> ReferenceStatistics | None:
-    samples, measures = _open_samples(context, run, request), request.measures
+    """Read the reference twice: first for its moments and range, and then for its histograms."""
+    samples = _open_samples(context, run, request)
     if samples is None:
         return None
-    layout, views = samples.layout, measures.views
+    measures = request.measures
+    layout = samples.layout
     sums = PowerSums(layout.times, layout.states)
     is_clipped = [has_threshold(x) and not is_event(x) for x in request.observables.values()]
     of_the_model = [False] * (layout.states - len(is_clipped))
     extremes = Extremes(layout.times, np.array(of_the_model + is_clipped))
-    for block in _checked_blocks(context, samples):
-        times = _slice(block.times)
-        sums.add(times, block.samples)
-        extremes.add(times, block.samples)
+    for slab in _checked_slabs(context, samples):
+        times = _slice(slab.times)
+        sums.add(times, slab.samples)
+        extremes.add(times, slab.samples)
 
     scales = []
-    for times in map(_slice, views):
+    for times in map(_slice, measures.views):
         mean, _, variance = sums.pooled_moments(times)[:3]
         scales.append(Scale.around(extremes, times, mean, variance))
-    distributions = Distributions(samples, measures, scales)
-    for block in samples.blocks():
-        distributions.add(block)
+    in_views = ViewSamples(samples, measures, scales)
+    for slab in samples.slabs():
+        in_views.add(slab)
 
-    own = _moments(sums, measures) | _densities(distributions.histograms)
-    record = {f"reference_{name}": value for name, value in own.items()}
+    statistics = _moments(sums, measures) | _densities(in_views.histograms)
+    record = {f"reference_{name}": value for name, value in statistics.items()}
     record["is_wide"] = layout.dtype == "float64" or not all(x.fits_float32() for x in scales)
     edges = [scale.edges(measures.bins) for scale in scales]
     record |= _by_view("bin_edges", edges)
     record |= _by_view("bin_centers", [(each[:, 1:] + each[:, :-1]) / 2 for each in edges])
-    quantiles = [list(map(QuantileFunction, view)) for view in distributions.samples]
+    quantiles = [list(map(QuantileFunction, view)) for view in in_views.samples]
     return ReferenceStatistics(record, scales, quantiles)
 
 
@@ -102,21 +104,21 @@ def reduce_runs(
     reference: ReferenceStatistics | None,
     *_: Any,
 ) -> Records:
-    """`runs` has each run with the mc run of its seed and size."""
+    """Reduce each run to its record. In `runs` it is paired with mc of its seed and size."""
     records: Records = {}
     absent = [] if reference else [reference_name]
+    by_name = {run.name: run for pair in runs for run in pair}
 
     # Neighbouring runs have the same partner.
     @functools.lru_cache(maxsize=2)
-    def found(name: str) -> Samples | None:
+    def open_by_name(name: str) -> Samples | None:
         if (samples := _open_samples(context, by_name[name], request)) is None:
             absent.append(name)
         return samples
 
-    by_name = {run.name: run for pair in runs for run in pair}
     for run, mc in runs:
-        partner = found(mc.name)
-        if own := found(run.name):
+        partner = open_by_name(mc.name)
+        if own := open_by_name(run.name):
             partner = None if run.name == mc.name else partner
             records[run.name] = pack(_reduce(context, own, partner, run, request, reference))
     return records | dict.fromkeys(absent)
@@ -130,7 +132,7 @@ def open_run(context: WorkerContext, run: Run) -> StoredRun | None:
 
 
 def pack(record: Record) -> bytes:
-    """Joint histograms are mostly zeros."""
+    """Pickle and compress a record. Its joint histograms are mostly zeros."""
     return zlib.compress(pickle.dumps(record), level=1)
 
 
@@ -143,16 +145,18 @@ def _open_samples(context: WorkerContext, run: Run, request: Request) -> Samples
     return Samples(stored, run, request.observables, request.states) if stored else None
 
 
-def _checked_blocks(context: WorkerContext, samples: Samples) -> Iterator[Block]:
-    """A run whose spread was rounded away is redone, if this command may simulate."""
+def _checked_slabs(context: WorkerContext, samples: Samples) -> Iterator[Slab]:
+    """Yield the slabs, but have a run of format 1 redone if its spread was rounded away."""
     stored = samples.stored
     is_suspect = context.may_redo and stored.attributes[FORMAT_KEY] == 1
-    for block in samples.blocks():
-        if is_suspect and block.times.stop == stored.layout.times and len(block.members) > 1:
-            end = block.samples[-1, : stored.layout.states]
-            if needs_float64(end) or ((np.ptp(end, axis=-1) == 0) & (abs(end[:, 0]) > 1e3)).any():
+    for slab in samples.slabs():
+        has_last_time = slab.times.stop == stored.layout.times
+        if is_suspect and has_last_time and len(slab.members) > 1:
+            end = slab.samples[-1, : stored.layout.states]
+            is_large_and_flat = (np.ptp(end, axis=-1) == 0) & (abs(end[:, 0]) > 1e3)
+            if needs_float64(end) or is_large_and_flat.any():
                 raise LostDigitsError(stored.name)
-        yield block
+        yield slab
 
 
 def _reduce(
@@ -163,35 +167,41 @@ def _reduce(
     request: Request,
     reference: ReferenceStatistics | None,
 ) -> Record:
-    layout, stored, measures = samples.layout, samples.stored, request.measures
+    layout = samples.layout
+    stored = samples.stored
+    measures = request.measures
     sums = PowerSums(layout.times, layout.states)
-    distributions = Distributions(samples, measures, reference.scales) if reference else None
+    in_views = ViewSamples(samples, measures, reference.scales) if reference else None
     moments = reference.record["reference_moments"] if reference else None
     paired = PairedErrors(mc, run.group_size, measures.window_times, moments) if mc else None
     trajectory = np.empty((layout.times, layout.states))
-    for block in _checked_blocks(context, samples):
-        sums.add(_slice(block.times), block.samples)
-        if block.members.start == 0:
-            trajectory[_slice(block.times)] = block.samples[..., 0]
-        if distributions:
-            distributions.add(block)
+    for slab in _checked_slabs(context, samples):
+        sums.add(_slice(slab.times), slab.samples)
+        if slab.members.start == 0:
+            trajectory[_slice(slab.times)] = slab.samples[..., 0]
+        if in_views:
+            in_views.add(slab)
         if paired:
-            paired.add(block)
+            paired.add(slab)
 
     record = _moments(sums, measures) | {"trajectory": trajectory}
     record |= {name: stored.attributes[name] for name in ("cpu_seconds", "highest_unstable_mode")}
     if paired:
         record["paired"] = paired.sums
-    if reference and distributions:
-        E2 = np.abs(record["moments"][1] - reference.record["reference_moments"][1])
+    if reference and in_views:
+        second = STATISTICS.index("second_moment")
+        E2 = np.abs(record["moments"][second] - reference.record["reference_moments"][second])
         record |= {"E2": E2, "window_E2": E2[_slice(measures.window_times)].mean(axis=0)}
-        record |= _densities(distributions.histograms)
-        distances = [
-            np.array([other.distance(own) for other, own in zip(*view, strict=True)])
-            for view in zip(reference.quantiles, distributions.samples, strict=True)
-        ]
+        record |= _densities(in_views.histograms)
+        distances = list(map(_distances, reference.quantiles, in_views.samples))
         record |= _by_view("wasserstein", distances)
     return record
+
+
+def _distances(references: Sequence[QuantileFunction], samples: Floats) -> Floats:
+    """Return each state's Wasserstein distance from the reference, in one view."""
+    pairs = zip(references, samples, strict=True)
+    return np.array([reference.distance(of_state) for reference, of_state in pairs])
 
 
 def _moments(sums: PowerSums, measures: Measures) -> Record:
@@ -207,6 +217,7 @@ def _densities(histograms: Sequence[Histograms]) -> Record:
 
 
 def _by_view(name: str, values: Sequence[Floats]) -> Record:
+    """Name the values of the snapshots, which are stacked, and that of the window."""
     return {name: np.stack(values[:-1]), f"window_{name}": values[-1]}
 
 

@@ -11,15 +11,18 @@ from rbmsweep._statistics import Floats
 from rbmsweep._sweep.plan.runs import Run
 from rbmsweep._sweep.stores.run_store import StoredRun
 
-_BLOCK_VALUES = 2**16
+_SLAB_VALUES = 2**16
 
 
-class Block(NamedTuple):
+class Slab(NamedTuple):
+    """The samples of some members at some times, few enough to stay in the CPU's cache."""
+
     times: range
     members: range
     samples: Floats  # (time, state, member)
 
     def during(self, view: range) -> Floats:
+        """Return the samples at those of these times that the slab holds."""
         first = self.times.start
         return self.samples[max(view.start - first, 0) : max(view.stop - first, 0)]
 
@@ -29,27 +32,32 @@ class Samples:
         self, stored: StoredRun, run: Run, observables: Mapping[str, str], states: int
     ) -> None:
         """The summary has `states` labels, which may be more than this run has if K1 varies."""
-        self.stored, self.layout = stored, stored.layout
-        self._observer, self._times = Observer(observables, run.model), run.spec.timing.times
-        self._own, self._has_observables = len(run.model.states), bool(observables)
+        self.stored = stored
+        self.layout = stored.layout
+        self._observer = Observer(observables, run.model)
+        self._times = run.spec.timing.times
+        self._model_states = len(run.model.states)
+        self._has_observables = bool(observables)
         if observables:
             self.layout = replace(stored.layout, states=states, dtype="float64")
 
     def read(self, times: range, members: range) -> Floats:
-        """Whatever is not finite is NaN."""
+        """Return samples of (time, state, member). An observable that is not finite is NaN."""
         samples = self.stored.read(times, members, range(self.stored.layout.states))
         if not self._has_observables:
             return samples.astype(np.float64, copy=False)
         values = self._observer(self._times(times), samples)
         values[np.isinf(values)] = np.nan
         absent = self.layout.states - values.shape[1]
-        return np.insert(values, [self._own] * absent, np.nan, axis=1) if absent else values
+        if not absent:
+            return values
+        return np.insert(values, [self._model_states] * absent, np.nan, axis=1)
 
-    def blocks(self) -> Iterator[Block]:
-        """All times of one part, then those of the next. A part holds whole groups."""
+    def slabs(self) -> Iterator[Slab]:
+        """Yield all times of one part, and then those of the next. A part holds whole groups."""
         layout = self.layout
         for members in map(layout.members_of, range(layout.parts)):
-            count = max(_BLOCK_VALUES // (len(members) * layout.states), 1)
+            count = max(_SLAB_VALUES // (len(members) * layout.states), 1)
             for start in range(0, layout.times, count):
                 times = range(start, min(start + count, layout.times))
-                yield Block(times, members, self.read(times, members))
+                yield Slab(times, members, self.read(times, members))

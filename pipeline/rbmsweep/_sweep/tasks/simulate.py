@@ -19,7 +19,7 @@ from rbmsweep._sweep.plan.runs import Run
 from rbmsweep._sweep.stores.run_format import Layout, needs_float64
 from rbmsweep._sweep.stores.run_store import RunDraft, is_whole
 
-# Of a part. It has a "cause" if the part failed, and is empty if the run was already whole.
+# The result of one part. It has a "cause" if the part failed, and is empty if the run was whole.
 Receipt: TypeAlias = dict[str, Any]
 Failure: TypeAlias = dict[str, Any]
 Writer: TypeAlias = Callable[[Layout, int, int, NDArray[Any]], None]  # time chunk, part, samples
@@ -28,7 +28,7 @@ Writer: TypeAlias = Callable[[Layout, int, int, NDArray[Any]], None]  # time chu
 def simulate_runs(
     context: WorkerContext, runs: Sequence[Run], scheme: Scheme
 ) -> list[Failure | None]:
-    """For runs of one part each."""
+    """Simulate and commit runs that have one part each."""
     directory = context.enter()
     receipts = (_simulate(directory, run, 0, scheme) for run in runs)
     return [
@@ -48,30 +48,34 @@ def commit_parts(
 
 
 def simulate_in_memory(run: Run, scheme: Scheme) -> tuple[NDArray[Any], dict[str, Any]]:
-    """The samples (time, member, column) and attributes that a stored run would have."""
-    layout, receipts = layout_of(run), list[Receipt]()
+    """Return the samples (time, member, column) and attributes that a stored run would have."""
+    layout = layout_of(run)
+    receipts: list[Receipt] = []
     samples = np.empty((layout.times, layout.members, layout.states), layout.dtype)
 
     def write(layout: Layout, chunk: int, part: int, values: NDArray[Any]) -> None:
-        times, members = layout.times_of(chunk), layout.members_of(part)
+        times = layout.times_of(chunk)
+        members = layout.members_of(part)
         if layout.dtype == samples.dtype:
             samples[times.start : times.stop, members.start : members.stop] = values
 
     while len(receipts) < layout.parts:
         receipts.append(_step_part(run, layout, len(receipts), scheme, write))
         if (dtype := receipts[-1]["dtype"]) != layout.dtype:
-            layout, receipts = replace(layout, dtype=dtype), []
+            layout = replace(layout, dtype=dtype)
+            receipts = []
             samples = np.empty(samples.shape, dtype)
     return samples, _attributes(run, receipts)
 
 
 def _step_part(run: Run, layout: Layout, part: int, scheme: Scheme, write: Writer) -> Receipt:
     """Samples that float32 cannot hold widen the layout, and the receipt says so."""
-    members, steps = layout.members_of(part), run.spec.timing.saved_steps()
-    ensemble = Simulation(scheme, run.model.name, run.spec, members)
+    members = layout.members_of(part)
+    steps = run.spec.timing.saved_steps()
+    simulation = Simulation(scheme, run.model.name, run.spec, members)
     for chunk in range(layout.time_chunks):
         times = layout.times_of(chunk)
-        samples = ensemble.advance(steps[times.start : times.stop])
+        samples = simulation.advance(steps[times.start : times.stop])
         if layout.dtype != "float64" and needs_float64(samples):
             layout = replace(layout, dtype="float64")
             if chunk:
@@ -79,8 +83,8 @@ def _step_part(run: Run, layout: Layout, part: int, scheme: Scheme, write: Write
         write(layout, chunk, part, samples.swapaxes(1, 2))
     unpaired = unpaired_seconds(scheme, run.model.name, run.spec, len(members))
     return {
-        "cpu_seconds": unpaired or ensemble.cpu_seconds,
-        "highest_unstable_mode": ensemble.highest_unstable_mode,
+        "cpu_seconds": unpaired or simulation.cpu_seconds,
+        "highest_unstable_mode": simulation.highest_unstable_mode,
         "host": socket.gethostname(),
         "dtype": layout.dtype,
     }
@@ -134,11 +138,11 @@ def _commit(
     # If one part needs float64, all must have it.
     if any(receipt.get("dtype") == "float64" for receipt in receipts):
         layout = replace(layout, dtype="float64")
-        receipts = [
-            _simulate(directory, run, part, scheme, "float64") if is_narrow else receipt
-            for part, receipt in enumerate(receipts)
-            for is_narrow in ["cpu_seconds" in receipt and receipt.get("dtype") != "float64"]
-        ]
+        receipts = list(receipts)
+        for part, receipt in enumerate(receipts):
+            was_simulated = "cpu_seconds" in receipt
+            if was_simulated and receipt.get("dtype") != "float64":
+                receipts[part] = _simulate(directory, run, part, scheme, "float64")
     if failed := [receipt for receipt in receipts if "cause" in receipt]:
         return failed[0]
     try:
