@@ -38,13 +38,24 @@ class DivergenceError(ArithmeticError):
 
     __module__ = "rbmsweep"
 
-    def __init__(self, time: float, members: Iterable[int] = ()) -> None:
+    def __init__(
+        self, time: float, members: Iterable[int] = (), unguarded: Iterable[str] = ()
+    ) -> None:
         super().__init__(time)
         self.time = time
         self.members = [int(member) for member in members]
+        self._unguarded = list(unguarded)
 
     def __str__(self) -> str:
-        return f"diverged by t = {self.time:g}: a state is infinite or NaN; try a smaller dt"
+        text = f"diverged by t = {self.time:g}: a state is infinite or NaN"
+        if not self._unguarded:
+            return f"{text}; try a smaller dt"
+        return (
+            f"{text}. The likely cause is {' or '.join(self._unguarded)}: a root or a logarithm "
+            "is NaN outside its domain, and a step of any length can overshoot. Guard its "
+            "argument, as in np.sqrt(np.maximum(u, 0)) or np.log(np.maximum(u, 1e-300)). "
+            "If that is in its domain, try a smaller dt"
+        )
 
 
 def with_short_tracebacks(function: Callable[P, T]) -> Callable[P, T]:

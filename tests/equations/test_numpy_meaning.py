@@ -91,6 +91,19 @@ def test_every_elementwise_function_at_its_ends():
         assert is_right.all(), (name, x[~is_right], y[~is_right], found[~is_right])
 
 
+def test_complex_formulas():
+    of_z = [np.exp, np.sinh, np.cosh, np.tanh, np.angle, lambda z: (z == 1j) + z**-2]
+    of_z += [lambda z: abs(z * 1e-200), lambda z: abs(z * 1e200), lambda z: 1 / (z * 1e-200)]
+    formulas = [
+        lambda x, y, f=f, part=part: part(f(x + 1j * y))
+        for f in of_z
+        for part in (np.real, np.imag)
+    ]
+    x, y = np.random.default_rng(0).normal(size=(2, 64)) * np.repeat([1, 1e-20], 32)
+    expected = [formula(x, y) for formula in formulas]
+    np.testing.assert_allclose(compiled(formulas, x, y), expected, rtol=1e-11)
+
+
 class Formula:
     """A random expression. Its `noise` stands for rounding, and shows where that decides."""
 

@@ -9,6 +9,7 @@ from rbmsweep._config.study import Study, why_left_out
 from rbmsweep._config.tables import SweepTable
 from rbmsweep._ensembles.algorithms import ALGORITHMS, UNBATCHED
 from rbmsweep._equations.signatures import misleading_names
+from rbmsweep._equations.tracing import misleading_shapes
 from rbmsweep._models import Model
 from rbmsweep._models.methods import notes_on_methods
 
@@ -20,6 +21,7 @@ def notes_on(
         *_nothing_to_batch(study, grid),
         *notes_on_methods(model),
         *misleading_names(model),
+        *misleading_shapes(model),
         *_assumptions(study),
         *_short_regroupings(study, grid),
         *notes_on_labels(study, stored_names),

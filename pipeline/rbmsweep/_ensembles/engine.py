@@ -14,7 +14,8 @@ from rbmsweep._kernels import scheme as tile_scheme
 from rbmsweep._kernels.arguments import Float64s, Int64s
 from rbmsweep._kernels.design import BAND, round_up
 
-# A system at one step, as plain data. Outside its backend, only K, K1, start and nbytes are read.
+# A system at one step, as plain data. Outside its backend, only K, K1, start, unguarded and
+# nbytes are read.
 Scheme: TypeAlias = tile_scheme.Scheme
 
 
@@ -42,6 +43,7 @@ class Simulation:
     def __init__(self, scheme: Scheme, name: str, spec: RunSpec, members: range) -> None:
         self.backend = backend_for(scheme, name, spec, members)
         self._timing = spec.timing
+        self._unguarded = scheme.unguarded
 
     @property
     def cpu_seconds(self) -> float:
@@ -62,7 +64,9 @@ class Simulation:
         return samples
 
     def _divergence(self, step: int, state: Float64s) -> DivergenceError:
-        return DivergenceError(self._timing.clock(step), np.flatnonzero(has_diverged(state)))
+        members = np.flatnonzero(has_diverged(state))
+        suspects = self._unguarded if np.isnan(state).any() else ()
+        return DivergenceError(self._timing.clock(step), members, suspects)
 
 
 def unpaired_seconds(scheme: Scheme, name: str, spec: RunSpec, ensemble_size: int) -> float | None:

@@ -35,6 +35,9 @@ REAL_UFUNCS = (
     *("floor", "ceil", "trunc", "rint", "remainder", "fmod", "floor_divide"),
     *("fmax", "fmin", "copysign", "heaviside", "nextafter"),
 )
+_ROUNDINGS = "floor", "ceil", "trunc", "rint", "remainder", "fmod", "floor_divide"
+# The operations whose value can change much when an argument changes by a rounding error.
+JUMPS = (*COMPARISONS, *_ROUNDINGS, "heaviside", "copysign")
 OPERATIONS: dict[str, Callable[..., Any]] = {
     **COMPARISONS,
     **{name: getattr(np, name) for name in (*REAL_UFUNCS, "divide", "exp", "absolute", "power")},

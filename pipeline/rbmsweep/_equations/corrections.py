@@ -23,10 +23,18 @@ _ARGUMENTS_THAT_LOST_NAN = {
 }
 _HUGE_FREQUENCY = 1e9
 _HUGE_FACTOR = 1e100
+_STIFF_RATE = 100
 
 
 def is_corrected(formulas: Sequence[Sum]) -> bool:
     return any(map(_magnifies_exp, formulas)) or any(map(_is_corrected, atoms_of(formulas)))
+
+
+def may_offset_stiffness(growth: Sum) -> bool:
+    """Whether a state of ordinary size cancels a large constant, whose own exp was taken as 0."""
+    size = np.abs(growth.constant)
+    offsets = (np.abs(coefficient) for coefficient in growth.terms.values())
+    return any(np.any((size >= _STIFF_RATE) & (offset >= size / 10)) for offset in offsets)
 
 
 def _is_corrected(atom: Atom) -> bool:

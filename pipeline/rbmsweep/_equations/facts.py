@@ -10,7 +10,7 @@ from rbmsweep._equations.system import System
 from rbmsweep._equations.tracing import Equations
 from rbmsweep._errors import InputError
 from rbmsweep._models import BUILT_IN
-from rbmsweep._models.base import state_names
+from rbmsweep._models.base import is_built_in, state_names
 from rbmsweep._models.parameters import stored_parameters
 
 _BUILT_IN_NAMES = {kind: name for name, kind in BUILT_IN.items()}
@@ -34,6 +34,7 @@ class ModelFacts:
     triads: int = 0
     batched_in_triad: int = 0  # the most different batched modes in one of them
     undamped_modes: int = 0  # how many of the batched modes
+    unguarded: tuple[str, ...] = ()  # the functions that may give NaN, each with its term
 
     @property
     def couples_modes(self) -> bool:
@@ -63,7 +64,7 @@ def describe(system: System) -> ModelFacts:
         complex_modes=model.complex_modes,
         is_dense=equations.is_dense,
         has_energies=bool((np.isfinite(energies) & (energies > 0)).all()),
-        is_built_in=type(model).__module__.startswith("rbmsweep."),
+        is_built_in=is_built_in(model),
         totals=tuple(total.label for total in system.totals)
         + tuple(path.label for path in system.paths),
         frozen_terms=tuple(
@@ -74,6 +75,7 @@ def describe(system: System) -> ModelFacts:
         triads=len(equations.triads),
         batched_in_triad=equations.triads.most_batched(model.K1),
         undamped_modes=_undamped_modes(equations),
+        unguarded=equations.unguarded(),
     )
 
 

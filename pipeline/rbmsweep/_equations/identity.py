@@ -10,13 +10,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from rbmsweep._equations.corrections import SPELLINGS, is_corrected
+from rbmsweep._equations.corrections import SPELLINGS, is_corrected, may_offset_stiffness
 from rbmsweep._equations.paths import watched_values
 from rbmsweep._equations.program import Constants, Table, flatten
 from rbmsweep._equations.starts import default_law, start_law
 from rbmsweep._equations.symbols import Symbol
 from rbmsweep._equations.system import System
 from rbmsweep._equations.tracing import Equations
+from rbmsweep._models.base import is_built_in
 
 
 def digest_of(system: System, equations: Equations) -> str:
@@ -37,6 +38,8 @@ def _pieces(system: System, equations: Equations) -> Iterator[bytes]:
         # A part that should be zero is often rounding noise, so digits count from the modulus.
         size = abs(triads.c)
         yield from map(_rounded, (size, triads.c.real / size + 3, triads.c.imag / size + 3))
+    elif may_offset_stiffness(equations.growth.re) and not is_built_in(system.model):
+        yield b"offset stiffness"
     if system.totals:
         yield repr([total.label for total in system.totals]).encode()
         yield from _formulas(map(equations.total, system.totals), (K,))

@@ -1,5 +1,7 @@
 """The arrays k and l: whole numbers that turn into floats where NumPy's would wrap round."""
 
+import operator
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -10,8 +12,34 @@ _NEED_EVERY_DIGIT = {np.remainder, np.fmod, np.divmod}
 _SUMS_OF_PRODUCTS = {np.dot, np.inner, np.outer, np.convolve}
 
 
+def _checked(operation: Callable[[Any, Any], Any], is_reflected: bool = False) -> Any:
+    def method(self: np.int64, other: Any) -> Any:
+        is_whole = isinstance(other, int | np.signedinteger)
+        operands = (int(self), int(other)) if is_whole else (np.int64(self), other)
+        result = operation(*(operands[::-1] if is_reflected else operands))
+        if not (is_whole and isinstance(result, int)):
+            return result
+        return _ModeNumber(result) if abs(result) < 2**63 else np.float64(result)
+
+    return method
+
+
+class _ModeNumber(np.int64):
+    """One of them, such as k.max(). Past 64 bits it gives floats."""
+
+    __add__ = __radd__ = _checked(operator.add)
+    __mul__ = __rmul__ = _checked(operator.mul)
+    __sub__ = _checked(operator.sub)
+    __rsub__ = _checked(operator.sub, is_reflected=True)
+    __pow__ = _checked(operator.pow)
+    __rpow__ = _checked(operator.pow, is_reflected=True)
+
+
 class ModeNumbers(np.ndarray):
     """Whole numbers that are computed from these are of this class too."""
+
+    def __getitem__(self, index: Any) -> Any:
+        return _kept(super().__getitem__(index))
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
         operands = [_plain(each) for each in inputs]
@@ -89,6 +117,8 @@ def _plain(value: Any) -> Any:
 def _kept(result: Any) -> Any:
     if isinstance(result, tuple) and type(result) is tuple:
         return tuple(map(_kept, result))
+    if type(result) is np.int64:
+        return _ModeNumber(result)
     is_whole = type(result) is np.ndarray and result.dtype.kind == "i"
     return result.view(ModeNumbers) if is_whole else result
 

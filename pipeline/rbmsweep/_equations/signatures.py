@@ -1,6 +1,7 @@
 """Which value each argument of a model's method gets."""
 
 import inspect
+import re
 from collections.abc import Callable, Iterator
 from types import MethodType
 from typing import Any
@@ -25,6 +26,7 @@ POSITIONS = {
     "triads": (),
 }
 _BY_NAME = "u", "t"
+_LIKE_A_MODE = re.compile(r"v(_?[kl])?|modes?", re.IGNORECASE)
 _Parameter = inspect.Parameter
 
 
@@ -38,7 +40,7 @@ def bound(model: Model, term: str) -> Callable[..., Any]:
 
 
 def misleading_names(model: Model) -> Iterator[str]:
-    """Of arguments that get one of u and t by their position, but are named like the other."""
+    """Of arguments that get one of u and t by their position, but are named like something else."""
     like = {"t": {"state", *model.mean_names}, "u": {"time", "T"} - set(model.mean_names)}
     for term in POSITIONS:
         for name, meaning in _meanings(model, term)[0]:
@@ -48,6 +50,19 @@ def misleading_names(model: Model) -> Iterator[str]:
                     f"{term}() gets {meaning} as its argument {name!r}, by its position. "
                     f"For {wanted}, call the argument {wanted}."
                 )
+            elif meaning in _BY_NAME and _is_named_like_a_mode(name, model):
+                yield (
+                    f"{term}() gets {meaning} as its argument {name!r}, by its position, and not "
+                    f"the modes. If you mean {meaning}, call it {meaning}. The modes act on u "
+                    "through feedback(k, v), and on each other linearly through growth and "
+                    "coupling, or quadratically through triads. For any other dependence, make "
+                    "them part of the mean state, with mean_names."
+                )
+
+
+def _is_named_like_a_mode(name: str, model: Model) -> bool:
+    is_the_mean_state = name in model.mean_names or not model.K
+    return bool(_LIKE_A_MODE.fullmatch(name)) and not is_the_mean_state
 
 
 def _method(model: Model, term: str) -> Any:

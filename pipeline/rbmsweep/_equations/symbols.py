@@ -110,7 +110,7 @@ def symbol(name: str, is_complex: bool = False) -> Symbol:
 def lift(value: Any) -> Symbol:
     if isinstance(value, Symbol):
         return value
-    array = np.asarray(value)
+    array = np.asarray(float(value) if isinstance(value, int) else value)
     if array.dtype == object and array.ndim == 0 and isinstance(array.item(), Symbol):
         return array.item()
     if array.dtype.kind not in "biufc":
@@ -168,15 +168,30 @@ def _add(a: Symbol, b: Symbol) -> Symbol:
 def _multiply(a: Symbol, b: Symbol) -> Symbol:
     if a.is_zero or b.is_zero:
         return Symbol(_keeping_nan(Sum(), a.re, b.re))
-    return Symbol(a.re * b.re - a.im * b.im, a.re * b.im + a.im * b.re)
+    re = _product(a.re, b.re) - _product(a.im, b.im)
+    return Symbol(re, _product(a.re, b.im) + _product(a.im, b.re))
+
+
+def _product(a: Sum, b: Sum) -> Sum:
+    """An absent part stays absent, even beside an infinite coefficient."""
+    return Sum() if a.is_zero or b.is_zero else a * b
 
 
 def squared_modulus(a: Symbol) -> Symbol:
     return Symbol(a.re * a.re + a.im * a.im)
 
 
+def _extreme_scale(a: Symbol) -> float | None:
+    """The size of its largest coefficient, if the square of that might leave float64's range."""
+    sizes = (np.abs(numbers) for numbers in (*a.re.coefficients, *a.im.coefficients))
+    largest = max(float(np.max(size, initial=0, where=np.isfinite(size))) for size in sizes)
+    return None if largest == 0 or 1e-50 < largest < 1e50 else largest
+
+
 def _divide(a: Symbol, b: Symbol) -> Symbol:
     if not b.im.is_zero:
+        if (scale := _extreme_scale(b)) and math.isfinite(1 / scale):
+            return _divide(a, b / scale) / scale
         return _divide(a * b.conjugate(), squared_modulus(b))
     return a * Symbol(apply("divide", known(1.0), b.re))
 
@@ -213,7 +228,11 @@ def _tanh(a: Symbol) -> Symbol:
 
 
 def _absolute(a: Symbol) -> Symbol:
-    return real_operation("absolute", a) if a.im.is_zero else np.sqrt(squared_modulus(a))
+    if a.im.is_zero:
+        return real_operation("absolute", a)
+    if _extreme_scale(a):
+        return real_operation("hypot", a.real, a.imag)
+    return real_operation("sqrt", squared_modulus(a))
 
 
 def _sign(a: Symbol) -> Symbol:

@@ -1,6 +1,6 @@
 """Trace a model into equations: checked, identified, and free of the user's code."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,16 +12,18 @@ from rbmsweep._equations.mode_numbers import mode_numbers
 from rbmsweep._equations.signatures import bound
 from rbmsweep._equations.symbols import Symbol, lift, symbol
 from rbmsweep._equations.system import Total
+from rbmsweep._equations.time_rounding import (
+    as_saved,
+    jumps_in_time,
+    roots_of_time,
+    with_forgiving_roots,
+)
 from rbmsweep._equations.triads import triads_of
 from rbmsweep._equations.vectors import vector_of
 from rbmsweep._errors import InputError
 from rbmsweep._models.base import Model
 from rbmsweep._models.checks import check_model
 from rbmsweep._models.loading import locate, user_code
-
-# A step's time is rounded, so the last may pass T. That would make sqrt(T − t) NaN, and so a term
-# with such a root gets its time smaller by this factor, which is more than the rounding.
-_JUST_EARLIER = 1 - 2.0**-49
 
 
 def vector(name: str, size: int) -> list[Symbol]:
@@ -78,15 +80,40 @@ class Equations:
             energy = np.divide(variance, -2 * self.growth.re.constant)
         return np.broadcast_to(energy, self.model.K)
 
+    def unguarded(self) -> tuple[str, ...]:
+        """The roots, logarithms and the like that may give NaN, as "sqrt in mean_noise()"."""
+        terms = {
+            "mean_drift": self.mean_drift(self.u, self.t),
+            "mean_noise": self.mean_noise(self.u, self.t),
+            "pair_feedback": self.pair_feedback,
+            "feedback": self.feedback,
+            "coupling": [self.coupling],
+            "growth": [self.growth],
+            "forcing": [self.forcing],
+            "mode_noise": [self.mode_noise],
+        }
+        found = (
+            f"{atom.name} in {term}()"
+            for term, values in terms.items()
+            for atom in unguarded(part for value in values for part in (value.re, value.im))
+        )
+        return tuple(dict.fromkeys(found))
+
     def total(self, total: Total) -> Symbol:
         """The term of mode k in the sum."""
         if not self.model.K:
             return lift(0.0)
+
+        def at(t: Symbol) -> Symbol:
+            return lift(total.term(self.k.copy(), self.v, self.u, t))
+
         try:
             with np.errstate(all="ignore"):
-                term = lift(total.term(self.k.copy(), self.v, self.u, self.t))
-                if _has_root_of_time([term]):
-                    term = lift(total.term(self.k.copy(), self.v, self.u, self.t * _JUST_EARLIER))
+                term = at(self.t)
+                if jumps_in_time(term):
+                    term = at(as_saved(self.t))
+                if roots_of_time([term]):
+                    [term] = with_forgiving_roots([term])
             _check_numbers(term.re, self.k.shape)
         except (TypeError, ValueError) as error:
             raise InputError(f"{total.label}: {error}") from None
@@ -121,13 +148,12 @@ class Equations:
         self, term: str, arguments: dict[str, Any], split: Callable[[Any], list[Any]]
     ) -> list[Symbol]:
         values = self._trace(term, arguments, split)
-        if not _has_root_of_time(values):
+        if not roots_of_time(values):
             return values
         # A later stage's u depends on t too, so the term is judged on plain inputs.
-        if not _has_root_of_time(self._trace(term, arguments | {"u": self.u, "t": self.t}, split)):
+        if not roots_of_time(self._trace(term, arguments | {"u": self.u, "t": self.t}, split)):
             return values
-        earlier = arguments.get("t", self.t) * _JUST_EARLIER
-        return self._trace(term, arguments | {"t": earlier}, split)
+        return with_forgiving_roots(values)
 
     def _trace(
         self, term: str, arguments: dict[str, Any], split: Callable[[Any], list[Any]]
@@ -151,14 +177,21 @@ class Equations:
         return values
 
 
+def misleading_shapes(model: Model) -> Iterator[str]:
+    """Of a noise that looks like a matrix, but is taken as one amplitude for each component."""
+    u = mean_argument(vector("u", len(model.mean_names)))
+    with user_code(locate(model, "mean_noise")), np.errstate(all="ignore"):
+        noise = bound(model, "mean_noise")(u=u, t=symbol("t"))
+    is_sequence = isinstance(noise, list | tuple) or (isinstance(noise, np.ndarray) and noise.ndim)
+    if is_sequence and any(np.asarray(row).ndim for row in noise):
+        yield (
+            "mean_noise() returns a matrix, but it is not taken as one: each row is the amplitude "
+            "of one component's own, independent noise. Return one value for each name."
+        )
+
+
 def _ungrouped(value: Symbol) -> Symbol:
     return Symbol(value.re.ungrouped, value.im.ungrouped)
-
-
-def _has_root_of_time(values: Sequence[Symbol]) -> bool:
-    parts = [part for value in values for part in (value.re, value.im) if "t0" in part.inputs]
-    roots = (atom for atom in unguarded(parts) if not atom.name.startswith("log"))
-    return any("t0" in root.arguments[0].inputs for root in roots)
 
 
 def _check_numbers(expression: Sum, shape: tuple[int, ...]) -> None:

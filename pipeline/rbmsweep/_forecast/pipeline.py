@@ -118,4 +118,5 @@ def _connected(
 def _check_some_finished(records: Sequence[FinishedVariant]) -> None:
     """With nothing to show, an earlier forecast is better left in place."""
     if all(record.diverged_at is not None for record in records):
-        raise DivergenceError(min(record.diverged_at or 0 for record in records))
+        first = min(records, key=lambda record: record.diverged_at or 0)
+        raise DivergenceError(first.diverged_at or 0, unguarded=first.variant.model.unguarded)

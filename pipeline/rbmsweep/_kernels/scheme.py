@@ -36,6 +36,7 @@ class Scheme:
     # For each component of the feedback and term of the forcing: the modes that it reaches.
     spans: NDArray[np.int64]
     energies: NDArray[np.float64]
+    unguarded: tuple[str, ...]  # the functions that may give NaN, each with its term
 
     @property
     def K(self) -> int:
@@ -111,6 +112,7 @@ def discretise(system: System, dt: float) -> Scheme:
         triads=equations.triads,
         spans=np.array([_span(term, K) for term in spanned], np.int64),
         energies=np.array(equations.energies()),
+        unguarded=equations.unguarded(),
     )
 
 

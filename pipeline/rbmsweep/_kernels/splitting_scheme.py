@@ -16,10 +16,14 @@ from rbmsweep._equations.symbols import Symbol, lift, squared_modulus, symbol
 from rbmsweep._equations.tracing import Equations
 from rbmsweep._kernels.mean_step import half_step
 from rbmsweep._kernels.programs import Splitting
+from rbmsweep._models.base import is_built_in
 
 # While the member's part of growth·dt is smaller than this, a cubic gives the size of the
 # noise to float32's precision, which is that of the normals.
 _CUBIC_RANGE = 1 / 16
+# Smaller factors change nothing, and their squares would be slow subnormal float32s.
+_SMALLEST_FACTOR = 1e-18
+_LARGEST_FACTOR = 1e200
 
 
 def splitting_of(equations: Equations, dt: float, constants: Constants, table: Table) -> Splitting:
@@ -28,12 +32,15 @@ def splitting_of(equations: Equations, dt: float, constants: Constants, table: T
     z, kick = equations.growth * dt, equations.forcing * dt
     sigma = equations.mode_noise * np.sqrt(dt / (2 if is_complex else 1))
     normal = symbol("normal", is_complex)
-    decay = _factored_exp(z.re)
+    # No built-in model's u can offset a stiff damping, so they are spared the cost of watching.
+    is_watched = not is_built_in(equations.model) and bool(z.re.terms) and _is_stiff(z.re).any()
+    decay = _offsettable_exp(z.re) if is_watched else _factored_exp(z.re)
     exact_noise = sigma * _damped_noise(z.re, decay, normal)
     is_fast, noise = _cubic_noise(z.re, sigma, normal) or (lift(1.0), exact_noise)
+    fast_decay = _factored_exp(z.re) if is_watched and is_fast.re.terms else decay
     first_rotor, rotation, next_rotor = _rotor(z.im)
 
-    def stepped(rotation: Symbol, noise: Symbol) -> list[Sum]:
+    def stepped(decay: Symbol, rotation: Symbol, noise: Symbol) -> list[Sum]:
         return parts(_linear_step(v, z, decay * rotation, kick) + noise)
 
     forces = *equations.feedback, *equations.pair_feedback
@@ -41,9 +48,9 @@ def splitting_of(equations: Equations, dt: float, constants: Constants, table: T
     guess, half = half_step(equations, dt / 2, force_changes)
 
     # Each kernel carries only the leading columns of the table, so the order matters.
-    step = program([*stepped(_rotation(z.im, "step_"), exact_noise), z.re])
+    step = program([*stepped(decay, _rotation(z.im, "step_"), exact_noise), z.re])
     step_columns = len(table.columns)
-    batch_step = program([*stepped(_rotation(z.im, "rough_"), noise), z.re])
+    batch_step = program([*stepped(fast_decay, _rotation(z.im, "rough_"), noise), z.re])
     batch_columns = len(table.columns)
     catch_up, rough_catch_up = (
         program(parts(_caught_up(v, z, kick, sigma, normal, precision)))
@@ -59,7 +66,7 @@ def splitting_of(equations: Equations, dt: float, constants: Constants, table: T
         guess=program(guess) if force_changes else None,
         step=step,
         fast_start=program([is_fast.re, first_rotor.re, first_rotor.im]),
-        fast_step=program([*stepped(rotation, noise), next_rotor.re, next_rotor.im]),
+        fast_step=program([*stepped(fast_decay, rotation, noise), next_rotor.re, next_rotor.im]),
         batch_step=batch_step,
         catch_up=catch_up,
         rough_catch_up=rough_catch_up,
@@ -68,9 +75,25 @@ def splitting_of(equations: Equations, dt: float, constants: Constants, table: T
 
 def _factored_exp(z: Sum) -> Symbol:
     """exp(z) as a table times a factor, which is often one for all the modes of a member."""
+    return _factors(z) * Symbol(apply("step_exp", z.varying))
+
+
+def _offsettable_exp(z: Sum) -> Symbol:
+    """`_factored_exp`, but whole where u offsets a constant that the table cannot hold."""
+    varying = Symbol(z.varying)
+    is_offset = varying * (np.sign(z.constant) * _is_stiff(z)) < -4
+    exponent = np.where(is_offset, Symbol(z), varying)  # type: ignore[call-overload]
+    return np.where(is_offset, 1.0, _factors(z)) * Symbol(apply("step_exp", exponent.re))
+
+
+def _factors(z: Sum) -> Coefficient:
     table = np.exp(z.constant)
-    # Smaller values change nothing, and their squares would be slow subnormal float32s.
-    return np.where(table < 1e-18, 0.0, table) * Symbol(apply("step_exp", z.varying))
+    return np.where(table < _SMALLEST_FACTOR, 0.0, table)
+
+
+def _is_stiff(z: Sum) -> NDArray[np.bool_]:
+    table = _factors(z)
+    return (table == 0) | (table > _LARGEST_FACTOR)
 
 
 def _linear_step(v: Symbol, z: Symbol, factor: Symbol, kick: Symbol) -> Symbol:

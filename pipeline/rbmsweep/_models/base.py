@@ -82,6 +82,10 @@ class Model(Declared):
         return 0.0, self.initial_std
 
 
+def is_built_in(model: Model) -> bool:
+    return type(model).__module__.startswith("rbmsweep.")
+
+
 def state_names(model: Model) -> tuple[str, ...]:
     return (*model.mean_names, *mode_names(model.K1, model.complex_modes))
 
