@@ -45,7 +45,8 @@ def finish(sampling: Sampling, measures: Measures) -> FinishedVariant:
     arrays: dict[str, Any] = {"cpu_seconds": sampling.ledger.cpu_seconds}
     if sampling.diverged_at is not None:
         arrays["status"] = "failed"
-        warning = f"The full model {DivergenceError(sampling.diverged_at)}."
+        error = DivergenceError(sampling.diverged_at, unguarded=variant.model.unguarded)
+        warning = f"The full model {error}."
         return FinishedVariant(variant, arrays, [], [warning], sampling.diverged_at)
 
     moments, stderr = in_own_units(sampling.found, sampling.frame)
