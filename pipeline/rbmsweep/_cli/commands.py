@@ -23,14 +23,16 @@ Out = Annotated[
     str | None,
     typer.Option(metavar="DIR", help="A directory or s3:// URL.", show_default="results/CONFIG"),
 ]
-Directory = Annotated[str, typer.Argument(metavar="DIR", help="The output directory of a sweep.")]
+DirectoryArgument = Annotated[
+    str, typer.Argument(metavar="DIR", help="The output directory of a sweep.")
+]
 WorkerCount = Annotated[
     int | None, typer.Option(metavar="N", help="Local processes.", show_default="as many as pay")
 ]
 Scheduler = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="Use this running Dask scheduler.")
 ]
-Accuracy = Annotated[
+AccuracyOption = Annotated[
     str | None,
     typer.Option(
         metavar="A",
@@ -64,7 +66,7 @@ def run(
     out: Out = None,
     workers: WorkerCount = None,
     scheduler: Scheduler = None,
-    accuracy: Accuracy = None,
+    accuracy: AccuracyOption = None,
     tolerance: Tolerance = None,
     shows_all: ShowsAll = False,
 ) -> None:
@@ -78,7 +80,7 @@ def run(
 @app.command()
 def forecast(
     config: ConfigName,
-    accuracy: Accuracy = None,
+    accuracy: AccuracyOption = None,
     out: Out = None,
     workers: WorkerCount = None,
     scheduler: Scheduler = None,
@@ -98,7 +100,7 @@ def plan(config: ConfigName, out: Out = None) -> None:
 
 
 @app.command()
-def status(directory: Directory) -> None:
+def status(directory: DirectoryArgument) -> None:
     """Count the runs that are done, missing and failed, and say why they failed."""
     from rbmsweep._cli import actions
 
@@ -107,8 +109,8 @@ def status(directory: Directory) -> None:
 
 @app.command()
 def plot(
-    directory: Directory,
-    accuracy: Accuracy = None,
+    directory: DirectoryArgument,
+    accuracy: AccuracyOption = None,
     tolerance: Tolerance = None,
     shows_all: ShowsAll = False,
 ) -> None:
@@ -120,7 +122,7 @@ def plot(
 
 @app.command()
 def export(
-    directory: Directory,
+    directory: DirectoryArgument,
     file: Annotated[str, typer.Argument(metavar="FILE", help="A name that ends in .nc or .csv.")],
 ) -> None:
     """Write the summary as netCDF, or its table of errors as CSV."""

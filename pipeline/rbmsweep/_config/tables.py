@@ -70,7 +70,7 @@ def _to_window(value: Any) -> tuple[float, float]:
     return ends[0], ends[-1]
 
 
-class Table(BaseModel):
+class ConfigTable(BaseModel):
     model_config = ConfigDict(frozen=True)
 
     @classmethod
@@ -82,7 +82,7 @@ class Table(BaseModel):
             raise explain(error, where) from None
 
 
-class SweepTable(Table):
+class SweepTable(ConfigTable):
     algorithm: Annotated[tuple[str, ...], _many(_to_algorithm)] = ("rbm",)
     p: Annotated[tuple[int, ...], _many(to_whole)] = ()
     N1: Annotated[tuple[int, ...], _many(to_whole, least=1, most=limits.MEMBERS)] = (100,)
@@ -91,7 +91,7 @@ class SweepTable(Table):
     seed: Annotated[tuple[int, ...], _many(to_whole, least=0, most=limits.SEED)] = (0,)
 
 
-class ModelTable(Table):
+class ModelTable(ConfigTable):
     t0: Annotated[float, _one(to_number)] = 0.0
     T: Annotated[float, _one(to_number)] = 30.0
     dt: Annotated[float, _one(to_positive)] = 0.02
@@ -111,7 +111,7 @@ class ModelTable(Table):
     sweep: Any = {}
 
 
-class ReportTable(Table):
+class ReportTable(ConfigTable):
     tolerance: Annotated[float | None, _one(to_positive)] = None
     accuracy: Annotated[float | None, _one(to_positive)] = None
     states: Annotated[tuple[str, ...], _many(_to_name)] = ()

@@ -74,7 +74,7 @@ def totals_of(observables: Mapping[str, str], model: Model) -> tuple[Total, ...]
     for name, text in observables.items():
         with _blamed(name, text):
             for call in totals_in(parse(text)):
-                term = _Term(call.args[0], model)
+                term = _Summand(call.args[0], model)
                 term.check()
                 totals[ast.unparse(call)] = term
     return tuple(Total(label, totals[label]) for label in sorted(totals))
@@ -132,7 +132,7 @@ class _Watched:
 
 
 @dataclass(frozen=True, eq=False)
-class _Term:
+class _Summand:
     tree: ast.expr
     model: Model
 

@@ -93,4 +93,4 @@ class Hand:
         return self.records(index).row() < (self._args.pool.record_count - 1).to(I32)
 
 
-Modes = OwnModes | Hand | BandedBatch
+ModeSet = OwnModes | Hand | BandedBatch

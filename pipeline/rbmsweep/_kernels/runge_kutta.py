@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from rbmsweep._kernels.design import Design
 from rbmsweep._kernels.memory import Pointer
-from rbmsweep._kernels.modes import Hand, Modes
+from rbmsweep._kernels.modes import Hand, ModeSet
 from rbmsweep._kernels.paths import extend_paths
 from rbmsweep._kernels.runge_kutta_scheme import KEPT
 from rbmsweep._kernels.tile import Now, Tile
@@ -32,7 +32,7 @@ def advance(design: Design, block: Callable[[], Iterator[Tile]], start: Value, s
 
 def _each_mode(
     tile: Tile, span: int | None = None
-) -> Iterator[tuple[Value, Modes, Value, Pointer]]:
+) -> Iterator[tuple[Value, ModeSet, Value, Pointer]]:
     """Loops over each one's index among all that are stepped, its place, and its normals.
 
     With the number of a span, it may skip the modes outside that.

@@ -6,13 +6,13 @@ from functools import partial
 from rbmsweep._kernels.design import Design
 from rbmsweep._kernels.functions import shared_part
 from rbmsweep._kernels.memory import Pointer
-from rbmsweep._kernels.modes import Hand, Modes, OwnModes
+from rbmsweep._kernels.modes import Hand, ModeSet, OwnModes
 from rbmsweep._kernels.paths import extend_paths
 from rbmsweep._kernels.tile import Now, Tile
 from rbmsweep._kernels.values import Value, Variables, in_all_lanes, loop, multiply_add, when, where
 
 # Modes, their normals, and the sum of their feedback.
-Work = Sequence[tuple[Modes, Pointer, Variables]]
+Work = Sequence[tuple[ModeSet, Pointer, Variables]]
 
 
 def advance(design: Design, block: Callable[[], Iterator[Tile]], start: Value, stop: Value) -> None:

@@ -8,7 +8,7 @@ from rbmsweep._kernels.bands import BandedBatch
 from rbmsweep._kernels.design import BLOCK, LANES, Design
 from rbmsweep._kernels.functions import evaluate
 from rbmsweep._kernels.memory import Pointer
-from rbmsweep._kernels.modes import Hand, Modes, OwnModes
+from rbmsweep._kernels.modes import Hand, ModeSet, OwnModes
 from rbmsweep._kernels.noise import Noise
 from rbmsweep._kernels.values import F64, Operand, Value, Variables, loop, multiply_add
 
@@ -35,7 +35,7 @@ class Tile:
 
         own = partial(OwnModes, design, args, self.state.at_row(size))
         self.resolved = own(K1 * 0, K1)
-        self.batch: Modes
+        self.batch: ModeSet
         if design.family == "full":
             self.batch = own(K1, args.batches.felt_rows)
         elif design.is_banded:
@@ -63,7 +63,7 @@ class Tile:
 
     def feed_back(
         self,
-        modes: Modes,
+        modes: ModeSet,
         index: Value,
         v: list[Value],
         columns: list[Value],
@@ -96,7 +96,7 @@ class Tile:
                 total.set(modes.if_present(index, after, before))
         return self._weighted(*sums)
 
-    def sum_pairs(self, term: str, modes: Modes, index: Value, now: Now) -> list[Value]:
+    def sum_pairs(self, term: str, modes: ModeSet, index: Value, now: Now) -> list[Value]:
         """The coupling or the pair feedback, over this mode's partners."""
         model, batches = self.args.model, self.args.batches
         program, v = getattr(self.programs, term), modes.v(index)
@@ -116,7 +116,9 @@ class Tile:
         weight = (weights + self.position).row()
         return [multiply_add(b, weight, a) for a, b in zip(*sums, strict=True)]
 
-    def _partners(self, term: str, modes: Modes, index: Value, others: Modes) -> Iterator[Value]:
+    def _partners(
+        self, term: str, modes: ModeSet, index: Value, others: ModeSet
+    ) -> Iterator[Value]:
         """Loops over the indices among `others`. A batch is small, so all its pairs are taken."""
         if self.design.family == "full":
             partners, is_batch = getattr(self.args, term), others is self.batch

@@ -23,7 +23,7 @@ _VERDICT = (
 )
 
 
-class Panel(NamedTuple):
+class PanelPlan(NamedTuple):
     plot: str
     model: str
     labels: dict[str, Any] = {}  # noqa: RUF012
@@ -33,7 +33,7 @@ class Panel(NamedTuple):
 class FigurePlan:
     name: str
     caption: str
-    rows: list[list[Panel]]
+    rows: list[list[PanelPlan]]
     panel_inches: tuple[float, float]
     shares_legend: bool = False
     shares_title: bool = False
@@ -58,18 +58,20 @@ def figures_of(sweep: CheckedConfig) -> list[FigurePlan]:
 def _of_all_models(sweep: CheckedConfig) -> Iterator[FigurePlan]:
     studies = sweep.studies
 
-    def both_errors(plot: str, chosen: Sequence[Study]) -> list[list[Panel]]:
+    def both_errors(plot: str, chosen: Sequence[Study]) -> list[list[PanelPlan]]:
         """Show E2 and the bias of each model's first judged state."""
         return [
             [
-                Panel(plot, study.label, {"error": error, "state": sweep.judged_states(study)[0]})
+                PanelPlan(
+                    plot, study.label, {"error": error, "state": sweep.judged_states(study)[0]}
+                )
                 for error in ("E2", "bias")
             ]
             for study in chosen
         ]
 
-    def side_by_side(plot: str, chosen: Sequence[Study]) -> list[list[Panel]]:
-        panels = [Panel(plot, study.label) for study in chosen]
+    def side_by_side(plot: str, chosen: Sequence[Study]) -> list[list[PanelPlan]]:
+        panels = [PanelPlan(plot, study.label) for study in chosen]
         width = 3 if len(chosen) == 3 else 2
         return [panels[start : start + width] for start in range(0, len(panels), width)]
 
@@ -87,16 +89,19 @@ def _of_all_models(sweep: CheckedConfig) -> Iterator[FigurePlan]:
     rows = both_errors("error_in_time", studies)
     yield FigurePlan("error_in_time", f"Error in time. {_ERRORS}", rows, (7.2, 3.8))
     rows = [
-        [Panel("trajectories", study.label, {"state": x}) for x in sweep.judged_states(study)[:2]]
+        [
+            PanelPlan("trajectories", study.label, {"state": x})
+            for x in sweep.judged_states(study)[:2]
+        ]
         for study in studies
     ]
     caption = "One member under each algorithm, with the same start and resolved noise."
     yield FigurePlan("trajectories", caption, rows, (6.8, 3))
 
     with_modes = [study.label for study in studies if study.spectrum]
-    rows = [[Panel(plot, x) for plot in ("spectrum", "decorrelation_time")] for x in with_modes]
+    rows = [[PanelPlan(plot, x) for plot in ("spectrum", "decorrelation_time")] for x in with_modes]
     yield FigurePlan("spectrum", "Energy and decorrelation time of each mode.", rows, (5.5, 3.8))
-    rows = [[Panel("energy", label)] for label in with_modes]
+    rows = [[PanelPlan("energy", label)] for label in with_modes]
     yield FigurePlan("energy", "Energy of the leading and the remaining modes.", rows, (12, 3))
 
 
@@ -121,7 +126,10 @@ def _densities(study: Study) -> Iterator[FigurePlan]:
     times = study.timing.times()[list(study.measures.snapshots[:_MOST_SNAPSHOTS])]
     views = [*({"snapshot": float(time)} for time in times), {}]
     rows = [
-        [Panel("pdfs", label, view | {"state": state}) for state in shown[start:][:_MOST_STATES]]
+        [
+            PanelPlan("pdfs", label, view | {"state": state})
+            for state in shown[start:][:_MOST_STATES]
+        ]
         for view in views
         for start in range(0, len(shown), _MOST_STATES)
     ]
@@ -137,7 +145,7 @@ def _densities(study: Study) -> Iterator[FigurePlan]:
         first_rival = next((name for name in axes.algorithm if name != "mc"), "mc")
         smallest = {"algorithm": first_rival, "N1": axes.N1[0]}
         rows = [
-            [Panel("joint_pdfs", label, view | source | {"pair": pair}) for pair in pairs]
+            [PanelPlan("joint_pdfs", label, view | source | {"pair": pair}) for pair in pairs]
             for view in (views[0], views[-1])
             for source in ({}, smallest)
         ]

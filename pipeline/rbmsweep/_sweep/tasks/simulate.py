@@ -20,9 +20,11 @@ from rbmsweep._sweep.stores.run_format import Layout, needs_float64
 from rbmsweep._sweep.stores.run_store import RunDraft, is_whole
 
 # The result of one part. It has a "cause" if the part failed, and is empty if the run was whole.
-Receipt: TypeAlias = dict[str, Any]
+PartReceipt: TypeAlias = dict[str, Any]
 Failure: TypeAlias = dict[str, Any]
-Writer: TypeAlias = Callable[[Layout, int, int, NDArray[Any]], None]  # time chunk, part, samples
+ChunkWriter: TypeAlias = Callable[
+    [Layout, int, int, NDArray[Any]], None
+]  # time chunk, part, samples
 
 
 def simulate_runs(
@@ -36,12 +38,12 @@ def simulate_runs(
     ]
 
 
-def simulate_part(context: WorkerContext, run: Run, part: int, scheme: Scheme) -> Receipt:
+def simulate_part(context: WorkerContext, run: Run, part: int, scheme: Scheme) -> PartReceipt:
     return _simulate(context.enter(), run, part, scheme)
 
 
 def commit_parts(
-    context: WorkerContext, run: Run, scheme: Scheme, *receipts: Receipt
+    context: WorkerContext, run: Run, scheme: Scheme, *receipts: PartReceipt
 ) -> list[Failure | None]:
     directory = context.enter()
     return [None if is_whole(directory, run.name) else _commit(directory, run, scheme, receipts)]
@@ -50,7 +52,7 @@ def commit_parts(
 def simulate_in_memory(run: Run, scheme: Scheme) -> tuple[NDArray[Any], dict[str, Any]]:
     """Return the samples (time, member, column) and attributes that a stored run would have."""
     layout = layout_of(run)
-    receipts: list[Receipt] = []
+    receipts: list[PartReceipt] = []
     samples = np.empty((layout.times, layout.members, layout.states), layout.dtype)
 
     def write(layout: Layout, chunk: int, part: int, values: NDArray[Any]) -> None:
@@ -68,7 +70,9 @@ def simulate_in_memory(run: Run, scheme: Scheme) -> tuple[NDArray[Any], dict[str
     return samples, _attributes(run, receipts)
 
 
-def _step_part(run: Run, layout: Layout, part: int, scheme: Scheme, write: Writer) -> Receipt:
+def _step_part(
+    run: Run, layout: Layout, part: int, scheme: Scheme, write: ChunkWriter
+) -> PartReceipt:
     """Samples that float32 cannot hold widen the layout, and the receipt says so."""
     members = layout.members_of(part)
     steps = run.spec.timing.saved_steps()
@@ -90,7 +94,7 @@ def _step_part(run: Run, layout: Layout, part: int, scheme: Scheme, write: Write
     }
 
 
-def _attributes(run: Run, receipts: Sequence[Receipt]) -> dict[str, Any]:
+def _attributes(run: Run, receipts: Sequence[PartReceipt]) -> dict[str, Any]:
     return {
         FORMAT_KEY: FORMAT_VERSION,
         **run.labels(),
@@ -106,7 +110,7 @@ def _attributes(run: Run, receipts: Sequence[Receipt]) -> dict[str, Any]:
 
 def _simulate(
     directory: Directory, run: Run, part: int, scheme: Scheme, dtype: str = "float32"
-) -> Receipt:
+) -> PartReceipt:
     layout = replace(layout_of(run), dtype=dtype)
     draft = RunDraft(directory, run.name, layout)
 
@@ -129,7 +133,7 @@ def _simulate(
 
 
 def _commit(
-    directory: Directory, run: Run, scheme: Scheme, receipts: Sequence[Receipt]
+    directory: Directory, run: Run, scheme: Scheme, receipts: Sequence[PartReceipt]
 ) -> Failure | None:
     layout = layout_of(run)
     if diverged := [receipt for receipt in receipts if receipt.get("time") is not None]:
