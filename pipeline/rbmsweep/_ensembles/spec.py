@@ -33,6 +33,11 @@ class Timing:
     def saves(self) -> int:
         return -(-self.steps // self.save_steps) + 1
 
+    def halved(self, times: int = 1) -> "Timing":
+        """The same saved times, with the step halved so many times."""
+        factor = 2**times
+        return Timing(self.dt / factor, self.steps * factor, self.save_steps * factor, self.t0)
+
     def saved_steps(self) -> NDArray[np.int64]:
         """The start, every multiple of `save_steps`, and the end."""
         return np.minimum(np.arange(self.saves) * self.save_steps, self.steps)

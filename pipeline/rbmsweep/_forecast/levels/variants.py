@@ -1,10 +1,11 @@
 """The variants of a forecast: their cells, their seeds and the names of their files."""
 
+import copy
 import hashlib
 import json
 from collections.abc import Collection
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -28,6 +29,17 @@ class ForecastVariant(Variant):
         self.seed = study.axes.seed[0]
         self.judged_states = tuple(name for name in self.states if name in judged) or self.states
         self.window = study.measures.window_times
+
+    def halved(self, times: int = 1) -> Self:
+        """The variant with its own step halved so many times. Its sums have another folder."""
+        other = copy.copy(self)
+        other.timing = self.timing.halved(times)
+        vars(other).pop("folder", None)
+        return other
+
+    def step(self, stride: float) -> float:
+        """The dt of a stride, which is a whole number, or else one half, a quarter and so on."""
+        return self.timing.dt * stride if stride <= 1 else self.timing.time(int(stride))
 
     @property
     def cells(self) -> int:
