@@ -6,8 +6,9 @@ import numpy as np
 
 from rbmsweep._ensembles.algorithms import group_size
 from rbmsweep._ensembles.backend import LARGEST, Backend, has_diverged
-from rbmsweep._ensembles.spec import RunSpec
-from rbmsweep._ensembles.tile_backend import TileBackend
+from rbmsweep._ensembles.given import GivenNormals
+from rbmsweep._ensembles.spec import RunSpec, Timing
+from rbmsweep._ensembles.tile_backend import TileBackend, normals_a_step
 from rbmsweep._equations.system import System
 from rbmsweep._errors import DivergenceError
 from rbmsweep._kernels import scheme as tile_scheme
@@ -27,6 +28,21 @@ def discretise(system: System, dt: float) -> Scheme:
 def backend_for(scheme: Scheme, name: str, spec: RunSpec, members: range) -> Backend:
     """`members` starts at the first member of a group, and the scheme's step is `spec.dt`."""
     return TileBackend(scheme, name, spec, members)
+
+
+def normals_a_path(scheme: Scheme, steps: int) -> int:
+    """Of one member of the full model: those of its start, and of so many steps."""
+    return len(scheme.start.mean) + steps * normals_a_step(scheme)
+
+
+def backend_on(given: GivenNormals, scheme: Scheme, name: str, timing: Timing) -> Backend:
+    """Members of the full model that take these normals, and draw none. Its step is `timing.dt`."""
+    if given.normals.shape[1] < normals_a_path(scheme, timing.steps):
+        raise ValueError("the given normals end before the path does")
+    members = range(len(given.slots))
+    backend = TileBackend(scheme, name, RunSpec("mc", len(members), 0, timing), members, given)
+    backend.write_state(given.start(scheme.start))
+    return backend
 
 
 def check_compiler() -> None:

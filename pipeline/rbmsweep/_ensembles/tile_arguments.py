@@ -12,6 +12,7 @@ from rbmsweep._kernels.arguments import (
     Draws,
     Float32s,
     Float64s,
+    Given,
     Int32s,
     Int64s,
     Members,
@@ -22,6 +23,7 @@ from rbmsweep._kernels.arguments import (
     aligned,
     aligned_zeros,
     pack,
+    unused,
 )
 from rbmsweep._kernels.design import BLOCK, LANES, PATH_ROWS, Design, round_up
 from rbmsweep._kernels.scheme import Scheme
@@ -45,6 +47,7 @@ def starting_arguments(
         _coefficients(scheme, spec),
         members,
         _pairing(scheme, design, spec, arrangement),
+        unused(Given),
         saving,
         arrangement.batches(regroup_steps),
         arrangement.pool,

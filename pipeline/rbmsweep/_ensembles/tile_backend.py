@@ -9,6 +9,7 @@ from rbmsweep._ensembles.algorithms import UNBATCHED, batching, is_banded
 from rbmsweep._ensembles.arrangement import Arrangement
 from rbmsweep._ensembles.backend import Backend, has_diverged
 from rbmsweep._ensembles.banding import Banding
+from rbmsweep._ensembles.given import GivenNormals
 from rbmsweep._ensembles.seating import Seating
 from rbmsweep._ensembles.spec import RunSpec
 from rbmsweep._ensembles.tile_arguments import starting_arguments
@@ -20,17 +21,26 @@ _BUFFERED_VALUES = 2**20
 
 
 class TileBackend(Backend):
-    def __init__(self, scheme: Scheme, name: str, spec: RunSpec, members: range) -> None:
+    def __init__(
+        self,
+        scheme: Scheme,
+        name: str,
+        spec: RunSpec,
+        members: range,
+        given: GivenNormals | None = None,
+    ) -> None:
         self._scheme = scheme
         self._spec = spec
         self._name = name
         self._members = members
-        self._design = _design_of(scheme, spec)
+        self._design = _design_of(scheme, spec, given is not None)
         self._load_kernel()
 
         started = cpu_time()
         self._arrangement = _arrange(scheme, self._design, name, spec, members)
         self._args = starting_arguments(scheme, self._design, spec, self._arrangement)
+        if given is not None:
+            self._args.given = given.arguments(scheme.start, self._arrangement.tiles, LANES)
         self._packed = Packed(self._args)
         self.cpu_seconds = cpu_time() - started
 
@@ -156,7 +166,13 @@ class TileBackend(Backend):
             self._args.members.state[tile, -size:, lane] = steps * state[diverged, :size]
 
 
-def _design_of(scheme: Scheme, spec: RunSpec) -> Design:
+def normals_a_step(scheme: Scheme) -> int:
+    """Of the full model."""
+    design = Design(scheme.programs, "full")
+    return design.mean_normals + scheme.K * design.mode_normals
+
+
+def _design_of(scheme: Scheme, spec: RunSpec, has_given_normals: bool) -> Design:
     family: Family = "shared"
     if spec.algorithm in UNBATCHED:
         family = "full"
@@ -164,7 +180,7 @@ def _design_of(scheme: Scheme, spec: RunSpec) -> Design:
         family = "lazy"
     M = scheme.K - scheme.K1
     in_bands = is_banded(spec.algorithm, M, spec.p, scheme.programs.couples_modes)
-    return Design(scheme.programs, family, in_bands)
+    return Design(scheme.programs, family, in_bands, has_given_normals)
 
 
 def _arrange(

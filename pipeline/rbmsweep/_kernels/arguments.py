@@ -54,6 +54,15 @@ class Pairing:
 
 
 @dataclass
+class Given:
+    """Normals that are read in place of drawn ones."""
+
+    normals: Float32s
+    firsts: Int64s  # (tile, lane): where in `normals` those of each lane's first step lie
+    used: Int64s  # (tile): how many of them each lane has read
+
+
+@dataclass
 class Saving:
     """Step from `first_step` through `save_steps`, and save the states at each."""
 
@@ -171,6 +180,7 @@ class Stepping:
     model: Coefficients
     members: Members
     pairing: Pairing
+    given: Given
     saving: Saving
     batches: Batches
     pool: SeatedModes
@@ -192,6 +202,24 @@ class Draws:
     states: Int32s  # (tile, word, lane)
     out: Float32s  # (tile, rows, lane)
     repeats: int = 1
+
+
+MIXED_ROWS = 64  # at a time
+
+
+@dataclass
+class Mixing:
+    """For each path, the target slot becomes `kept` times its source plus `added` times normals."""
+
+    paths: int
+    rows: int  # of a slot
+    normals: Float32s  # (slot, row, lane)
+    sources: Int64s  # (path)
+    targets: Int64s  # (path)
+    kept: Float32s  # (path)
+    added: Float32s  # (path)
+    generators: Int32s  # (word, lane)
+    fresh: Float32s  # scratch: (MIXED_ROWS, lane)
 
 
 def pack(arguments: Any) -> Int64s:

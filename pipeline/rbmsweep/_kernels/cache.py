@@ -24,8 +24,9 @@ import numba
 from numba.extending import intrinsic
 
 from rbmsweep._errors import InputError
-from rbmsweep._kernels.arguments import Draws, Int64s, Stepping
+from rbmsweep._kernels.arguments import Draws, Int64s, Mixing, Stepping
 from rbmsweep._kernels.design import LANES, Design
+from rbmsweep._kernels.given import write_mixing
 from rbmsweep._kernels.loops import write_stepping
 from rbmsweep._kernels.memory import unpack
 from rbmsweep._kernels.random import write_draws
@@ -54,6 +55,11 @@ def stepping_kernel(design: Design) -> Kernel:
 @functools.cache
 def drawing_kernel() -> Kernel:
     return load_kernel("draws", Draws, write_draws)
+
+
+@functools.cache
+def mixing_kernel() -> Kernel:
+    return load_kernel("mixing", Mixing, write_mixing)
 
 
 def load_kernel(

@@ -28,6 +28,7 @@ class Design:
     programs: Programs
     family: Family
     is_banded: bool = False
+    has_given_normals: bool = False
 
     @property
     def catch_up(self) -> Program:

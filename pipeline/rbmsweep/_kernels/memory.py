@@ -63,7 +63,7 @@ class Pointer:
         starts = [self + records[lane].to(I64) * width for lane in range(LANES)]
         fields = []
         for field in range(0, width, QUAD):
-            fields += _transposed([(start + field).vector(QUAD) for start in starts])
+            fields += transposed([(start + field).vector(QUAD) for start in starts])
         return fields
 
     def scatter(self, records: "Pointer", width: int, fields: Sequence[Value]) -> None:
@@ -95,15 +95,16 @@ def joined(parts: list[Value]) -> Value:
     return left.shuffled(right, range(2 * left.raw.type.count))
 
 
-def _transposed(quads: list[Value]) -> list[Value]:
+def transposed(quads: list[Value]) -> list[Value]:
     """Four vectors from a quad for each lane. The CPU's own gathers are several times slower."""
+    lanes = len(quads)
 
     def mixed(a: Value, b: Value, pattern: tuple[int, ...]) -> Value:
-        return a.shuffled(b, [start + i for start in range(0, LANES, QUAD) for i in pattern])
+        return a.shuffled(b, [start + i for start in range(0, lanes, QUAD) for i in pattern])
 
     a, b, c, d = (joined(quads[first::QUAD]) for first in range(QUAD))
-    even, odd = (0, LANES, 2, LANES + 2), (1, LANES + 1, 3, LANES + 3)
-    low, high = (0, 1, LANES, LANES + 1), (2, 3, LANES + 2, LANES + 3)
+    even, odd = (0, lanes, 2, lanes + 2), (1, lanes + 1, 3, lanes + 3)
+    low, high = (0, 1, lanes, lanes + 1), (2, 3, lanes + 2, lanes + 3)
     pairs = [(mixed(a, b, half), mixed(c, d, half)) for half in (even, odd)]
     return [mixed(*pair, half) for half in (low, high) for pair in pairs]
 

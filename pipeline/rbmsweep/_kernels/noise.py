@@ -3,6 +3,7 @@
 from typing import Any
 
 from rbmsweep._kernels.design import Design
+from rbmsweep._kernels.given import read_normals
 from rbmsweep._kernels.memory import Pointer
 from rbmsweep._kernels.random import fill_normals, skip
 from rbmsweep._kernels.values import F32, F64, Value, loop, when, where
@@ -13,6 +14,7 @@ class Noise:
 
     def __init__(self, design: Design, args: Any, tile: Value, slot: Value) -> None:
         self._design, self._args = design, args
+        self._tile = tile
         mode_size = design.mode_normals
         self._resolved_stream: Pointer = args.members.resolved_streams.at_row(tile * 4)
         self.batched_stream: Pointer = args.members.batched_streams.at_row(tile * 4)
@@ -41,6 +43,10 @@ class Noise:
 
     def draw(self) -> None:
         """A long step sums the normals of the short ones in it, for the modes that it owns."""
+        if self._design.has_given_normals:
+            read_normals(self._args.given, self._tile, self._rows, self._resolved_rows)
+            read_normals(self._args.given, self._tile, self.batched, self._batched_rows)
+            return
         pairing, owns_batch = self._args.pairing, self._design.family == "full"
         rows = self._first_batched + self._batched_rows if owns_batch else self._resolved_rows
         sums = self._args.scratch.normal_sums

@@ -80,6 +80,9 @@ class Value:
     def lane(self, index: int) -> "Value":
         return self.new("extract_element", self.raw, I32(index))
 
+    def with_lane(self, index: int, value: "Value") -> "Value":
+        return self.new("insert_element", self.raw, value.raw, I32(index))
+
     def to(self, element: Any) -> "Value":
         """Convert. Integers are taken to be positive."""
         if element == self.element:
