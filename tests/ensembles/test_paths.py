@@ -7,7 +7,6 @@ from rbmsweep import InputError, Model
 from rbmsweep._equations.events import is_event
 from support.models import Seasonal
 
-
 pytestmark = pytest.mark.filterwarnings("ignore:.*rbm_lazy holds")
 
 

@@ -15,6 +15,7 @@ import pytest
 import rbmsweep
 from rbmsweep import InputError
 from rbmsweep._errors import StoppedError
+from rbmsweep._runtime import retrying
 from rbmsweep._storage.directory import Directory
 from rbmsweep._sweep import graph
 from support.sweeps import assert_same_results, runs_in, tiny
@@ -100,7 +101,7 @@ def deny(monkeypatch, pattern, which):
         return read(self, name)
 
     monkeypatch.setattr(Directory, "read", stale)
-    monkeypatch.setattr(graph, "_PAUSE_SECONDS", (0, 0, 0))
+    monkeypatch.setattr(retrying, "PAUSE_SECONDS", (0, 0, 0))
     # A task opens a run only once, so each run gets a task of its own.
     monkeypatch.setattr(graph, "_BUNDLE_SECONDS", 0)
     return attempts

@@ -11,7 +11,7 @@ import pytest
 import rbmsweep
 from rbmsweep import _memory
 from rbmsweep._clock import clock_for
-from rbmsweep._runtime.workers import Workers
+from rbmsweep._runtime.workers import Demand, Workers
 from support.sweeps import tiny
 
 GB = 10**9
@@ -29,7 +29,7 @@ def large_machine(tmp_path, monkeypatch):
 
 
 def workers():
-    return Workers().local_count(SimpleNamespace(seconds=1e6, worker_bytes=GB))
+    return Workers().local_count(Demand(seconds=1e6, worker_bytes=GB))
 
 
 def test_a_containers_limit_counts(tmp_path, monkeypatch):

@@ -9,9 +9,8 @@ import xarray as xr
 from rbmsweep._config.config import Config, as_config
 from rbmsweep._errors import with_short_tracebacks
 from rbmsweep._forecast.pipeline import run_forecast
-from rbmsweep._forecast.progress import ForecastProgress
 from rbmsweep._runtime.output import Output
-from rbmsweep._runtime.progress import duration_text
+from rbmsweep._runtime.progress import Progress, duration_text
 from rbmsweep._runtime.workers import Workers
 
 if TYPE_CHECKING:
@@ -46,7 +45,7 @@ def forecast(
     return forecasts
 
 
-class _Warner(ForecastProgress):
+class _Warner(Progress):
     def expect(self, seconds: float, threads: int, cause: str) -> None:
         """Nobody sees the log by default, and a long wait should not come unannounced."""
         super().expect(seconds, threads, cause)

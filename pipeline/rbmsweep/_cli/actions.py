@@ -46,9 +46,11 @@ def plan(source: str, out: str) -> None:
     inventory, left = plan_sweep(sweep, SweepOutput(out))
     for note in *sweep.notes, *redo_remarks(inventory):
         terminal.note(note)
-    stepping, count = timed_stepping(left, inventory, models), workers.local_count(left)
+    stepping, count = timed_stepping(left, inventory, models), workers.local_count(left.demand)
     work = stepping + left.other_seconds
-    seconds = work + _START_SECONDS * (1 + count * workers.uses_processes(left)) if work else 0
+    seconds = (
+        work + _START_SECONDS * (1 + count * workers.uses_processes(left.demand)) if work else 0
+    )
     points = sum(study.points for study in sweep.studies)
     lines = {
         "runs": f"{left.runs:,} to do, {len(inventory.done):,} already done, for {points:,} points",
@@ -58,11 +60,13 @@ def plan(source: str, out: str) -> None:
         "files": f"{left.files:,} more",
     }
     if count and work:
-        wall = duration_text(_START_SECONDS * (1 + workers.uses_processes(left)) + work / count)
+        wall = duration_text(
+            _START_SECONDS * (1 + workers.uses_processes(left.demand)) + work / count
+        )
         lines["wall time"] = f"{wall} on {count} local worker{'s' * (count > 1)}"
     for name, text in lines.items():
         terminal.note(f"{name:<10} {text}")
-    check_room(left, inventory, count, workers.uses_processes(left))
+    check_room(left, inventory, count, workers.uses_processes(left.demand))
 
 
 def status(out: str) -> int:

@@ -8,8 +8,7 @@ from typing import TYPE_CHECKING
 import rich.progress
 from rich.console import Console
 
-from rbmsweep._forecast.progress import DAY, ForecastProgress
-from rbmsweep._runtime.progress import duration_text
+from rbmsweep._runtime.progress import DAY, Progress, duration_text
 
 if TYPE_CHECKING:
     from rbmsweep._plots.tables import Table
@@ -20,7 +19,7 @@ _LINE_SECONDS = 5
 _DETAILED_VERDICTS = 3
 
 
-class Terminal(ForecastProgress):
+class Terminal(Progress):
     def __init__(self) -> None:
         self._is_live = sys.stdout.isatty()
         # Names from a config are text, not markup.
@@ -28,7 +27,7 @@ class Terminal(ForecastProgress):
             markup=False, emoji=False, highlight=False, width=None if self._is_live else 200
         )
         self._bar: rich.progress.Progress | None = None
-        self._started: float | None = None
+        self._started = time.monotonic()
         self._last_line = time.monotonic()
 
     def note(self, text: str) -> None:
@@ -58,37 +57,13 @@ class Terminal(ForecastProgress):
             for remark in verdict.remarks:
                 self.note(f"  {remark}")
 
-    def begin(self, work: float, runs: int) -> None:
-        self._work, self._runs, self._work_done, self._runs_done = work, runs, 0.0, 0
-        self.note(f"{runs:,} runs to simulate." if runs else "Reducing the stored runs.")
-        self._start_bar()
-
-    def advance(self, work: float, runs: int = 0) -> None:
-        self._work_done += work
-        self._runs_done += runs
-        counted = f"{self._runs_done:,} of {self._runs:,} runs, "
-        self._move_bar(min(self._work_done / self._work, 1), counted)
-
     def expect(self, seconds: float, threads: int, cause: str) -> None:
         wall = f", or {duration_text(seconds / threads)} on {threads} workers" * (threads > 1)
         self.note(f"The rest will take about {duration_text(seconds)} of CPU time{wall}. {cause}")
         if seconds > DAY * threads:
             self.warn("warning: that is days. Doubling --accuracy would quarter it. Ctrl-C stops.")
-        if self._started is None:
-            self._start_bar()
 
-    def update(self, done: float, left: float) -> None:
-        # A forecast that is resumed near its end announces nothing, yet may have blocks to add.
-        if self._started is None:
-            self._start_bar()
-        self._move_bar(done / (done + left) if left > 0 else 1)
-
-    def end(self) -> None:
-        if self._bar:
-            self._bar.stop()
-        self._bar = None
-
-    def _start_bar(self) -> None:
+    def begin(self) -> None:
         self._started = self._last_line = time.monotonic()
         if self._is_live:
             columns = rich.progress.BarColumn(), rich.progress.TextColumn("{task.description}")
@@ -96,17 +71,22 @@ class Terminal(ForecastProgress):
             self._task = self._bar.add_task("", total=1)
             self._bar.start()
 
-    def _move_bar(self, share: float, counted: str = "") -> None:
+    def update(self, share: float, counted: str = "") -> None:
         now = time.monotonic()
-        elapsed = now - (self._started or now)
+        elapsed = now - self._started
         left = duration_text(elapsed * (1 - share) / share) if share else "?"
-        text = f"{share:4.0%}, {counted}about {left} left"
+        text = ", ".join(filter(None, [f"{share:4.0%}", counted, f"about {left} left"]))
         if self._bar:
             self._bar.update(self._task, completed=share, description=text)
-        # Ever fewer lines, so that the log of a long sweep stays short.
+        # Ever fewer lines, so that the log of a long command stays short.
         elif now - self._last_line > max(_LINE_SECONDS, min(elapsed / 10, 300)):
             self._last_line = now
             self.note(text)
+
+    def end(self) -> None:
+        if self._bar:
+            self._bar.stop()
+        self._bar = None
 
     def _grid(self, rows: Sequence[Sequence[str]], sides: str) -> None:
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]

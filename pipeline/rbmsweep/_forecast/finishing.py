@@ -40,6 +40,12 @@ class _Gaps(NamedTuple):
     too_rare: Flags  # judged, but short of the accuracy, since its variance is out of reach
 
 
+def failed(variant: ForecastVariant, cause: str) -> FinishedVariant:
+    """A variant whose work could not be run."""
+    warning = f"A task failed: {cause}. The same command tries it again."
+    return FinishedVariant(variant, {"cpu_seconds": 0.0, "status": "failed"}, [], [warning])
+
+
 def finish(sampling: Sampling, measures: Measures) -> FinishedVariant:
     variant = sampling.variant
     arrays: dict[str, Any] = {"cpu_seconds": sampling.ledger.cpu_seconds}

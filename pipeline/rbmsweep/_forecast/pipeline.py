@@ -1,6 +1,6 @@
 """A forecast from top to bottom: check, pilot, sample, publish."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
@@ -9,67 +9,60 @@ from distributed import Client
 
 from rbmsweep._config.config import Config
 from rbmsweep._config.resolve import Models
+from rbmsweep._config.study import DEFAULT_ACCURACY, CheckedConfig
 from rbmsweep._ensembles.engine import check_compiler
-from rbmsweep._errors import DivergenceError
+from rbmsweep._errors import DivergenceError, StoppedError
 from rbmsweep._forecast import publishing
 from rbmsweep._forecast.config import resolve_forecast
-from rbmsweep._forecast.finishing import FinishedVariant, finish
+from rbmsweep._forecast.finishing import FinishedVariant, failed, finish
 from rbmsweep._forecast.graph import ForecastGraph
-from rbmsweep._forecast.levels.levels import Demand, demand_of
+from rbmsweep._forecast.levels.levels import demand_of
 from rbmsweep._forecast.levels.variants import ForecastVariant, forecast_variants
-from rbmsweep._forecast.progress import ForecastProgress, Prospect
+from rbmsweep._forecast.progress import Prospect
+from rbmsweep._forecast.sampling.sampling import Sampling
 from rbmsweep._forecast.stores.sum_files import remove_copies
-from rbmsweep._runtime.claiming import explained, locked
+from rbmsweep._runtime.claiming import claimed, publishing_lock
 from rbmsweep._runtime.meter import Meter
 from rbmsweep._runtime.output import Output
-from rbmsweep._runtime.workers import Workers
+from rbmsweep._runtime.progress import Progress
+from rbmsweep._runtime.workers import Demand, Workers
 
 
 def run_forecast(
-    config: Config, accuracy: Any, output: Output, workers: Workers, progress: ForecastProgress
+    config: Config, accuracy: Any, output: Output, workers: Workers, progress: Progress
 ) -> dict[str, xr.Dataset]:
     # Check the config, and trace its models.
     meter = Meter()
     checked, models = resolve_forecast(config, accuracy)
-    variants, wanted = forecast_variants(checked), float(checked.accuracy or 0)
-    workers, identity = workers.or_queue(config.cluster), publishing.identity_of(checked, variants)
-    measures = {study.label: study.measures for study in checked.studies}
+    variants = forecast_variants(checked)
+    identity = publishing.identity_of(checked, variants)
+    workers = workers.or_queue(config.cluster)
     for note in checked.notes:
         progress.note(note)
+    if workers.are_local:
+        check_compiler()
 
-    with _claimed(output, workers, progress):
+    with claimed(output, progress):
         if publishing.has_forecast(output, identity):
             progress.note("The forecast was already done.")
         else:
             remove_copies(output.directory, {variant.folder for variant in variants})
+            wanted = checked.accuracy or DEFAULT_ACCURACY
             # Choose each variant's levels, and say what the rest will cost.
             with _piloted(variants, wanted, models, output, workers, meter, progress) as graph:
                 # Add members until the accuracy is met.
-                finished = graph.sample(variants, wanted)
-                records = [finish(each, measures[each.variant.label]) for each in finished]
-            _check_some_finished(records)
-            with locked(output, "publish", progress):
-                publishing.publish_forecast(output, checked, records, identity, meter)
+                finished = _finish_all(graph.sample(variants, wanted), checked)
+            _check_some_finished(finished, graph.failures)
+            finished += [failed(*each) for each in graph.failures.items()]
+            made_from = None if graph.failures else identity
+            with publishing_lock(output, progress):
+                publishing.publish_forecast(output, checked, finished, made_from, meter)
 
         # Draw the figures and the report, from what was stored.
-        with locked(output, "publish", progress):
+        with publishing_lock(output, progress):
             forecasts = publishing.read_forecast(output, checked)
             publishing.publish_report(output, checked, forecasts)
     return forecasts
-
-
-@contextmanager
-def _claimed(output: Output, workers: Workers, progress: ForecastProgress) -> Iterator[None]:
-    """A sweep takes the same lock, so neither clears away the other's temporary files."""
-    output.check_usable()
-    if workers.are_local:
-        check_compiler()
-    if not output.is_claimed():
-        output.claim()
-    with explained(output), locked(output, "run", progress):
-        with locked(output, "publish", progress):
-            output.directory.remove_leftovers()
-        yield
 
 
 @contextmanager
@@ -80,10 +73,11 @@ def _piloted(
     output: Output,
     workers: Workers,
     meter: Meter,
-    progress: ForecastProgress,
+    progress: Progress,
 ) -> Iterator[ForecastGraph]:
     """Local workers are started for a guess at the work, and again if the pilot finds far more."""
-    prospect, guess = Prospect(progress, accuracy, workers.are_local), demand_of(variants, accuracy)
+    prospect = Prospect(progress, accuracy, workers.are_local)
+    guess = demand_of(variants, accuracy)
     with ExitStack() as cluster:
 
         def graph_for(demand: Demand) -> ForecastGraph:
@@ -102,7 +96,7 @@ def _piloted(
 
 @contextmanager
 def _connected(
-    workers: Workers, demand: Demand, output: Output, meter: Meter, progress: ForecastProgress
+    workers: Workers, demand: Demand, output: Output, meter: Meter, progress: Progress
 ) -> Iterator[Client]:
     """Starting and closing a cluster are no part of a forecast's CPU time."""
     with ExitStack() as stack:
@@ -115,8 +109,18 @@ def _connected(
             stack.close()
 
 
-def _check_some_finished(records: Sequence[FinishedVariant]) -> None:
+def _finish_all(samplings: Iterable[Sampling], checked: CheckedConfig) -> list[FinishedVariant]:
+    measures = {study.label: study.measures for study in checked.studies}
+    return [finish(sampling, measures[sampling.variant.label]) for sampling in samplings]
+
+
+def _check_some_finished(
+    finished: Sequence[FinishedVariant], failures: Mapping[ForecastVariant, str]
+) -> None:
     """With nothing to show, an earlier forecast is better left in place."""
-    if all(record.diverged_at is not None for record in records):
-        first = min(records, key=lambda record: record.diverged_at or 0)
-        raise DivergenceError(first.diverged_at or 0, unguarded=first.variant.model.unguarded)
+    if any(each.diverged_at is None for each in finished):
+        return
+    for variant, cause in failures.items():
+        raise StoppedError(f"a task of {variant.title} failed: {cause}")
+    first = min(finished, key=lambda each: each.diverged_at or 0)
+    raise DivergenceError(first.diverged_at or 0, unguarded=first.variant.model.unguarded)

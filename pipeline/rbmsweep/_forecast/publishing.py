@@ -15,7 +15,8 @@ from rbmsweep._forecast.stores import forecast_format as names
 from rbmsweep._forecast.stores.forecast_format import FORECAST, VARIABLES
 from rbmsweep._provenance import now, versions
 from rbmsweep._runtime.meter import Meter
-from rbmsweep._runtime.output import Output, fingerprint
+from rbmsweep._runtime.output import Output
+from rbmsweep._runtime.publishing import PublishedReport, PublishedStore, fingerprint
 from rbmsweep._statistics.moments import STATISTICS
 from rbmsweep._storage.format import FORMAT_KEY, FORMAT_VERSION
 from rbmsweep._storage.reading import open_group
@@ -35,7 +36,7 @@ def identity_of(checked: CheckedConfig, variants: Sequence[ForecastVariant]) -> 
 
 
 def has_forecast(output: Output, identity: str) -> bool:
-    return output.published("forecast") == (identity, output.directory.sizes(FORECAST))
+    return PublishedStore(output, FORECAST).is_from(identity)
 
 
 def read_forecast(output: Output, checked: CheckedConfig) -> dict[str, xr.Dataset]:
@@ -49,14 +50,12 @@ def publish_forecast(
     output: Output,
     checked: CheckedConfig,
     records: Sequence[FinishedVariant],
-    identity: str,
+    identity: str | None,
     meter: Meter,
 ) -> None:
-    with output.directory.scratch() as folder:
-        _write(folder / FORECAST, checked, records, meter)
-        output.mark_published("forecast", None, {})
-        output.directory.replace(FORECAST, folder / FORECAST)
-    output.mark_published("forecast", identity, output.directory.sizes(FORECAST))
+    """Without an identity, the next command makes the forecast again."""
+    with PublishedStore(output, FORECAST).replacing(identity) as folder:
+        _write(folder, checked, records, meter)
 
 
 def publish_report(
@@ -64,21 +63,13 @@ def publish_report(
 ) -> None:
     from rbmsweep._forecast.figures.report import render_forecast
 
-    directory, (made_from, sizes) = output.directory, output.published("forecast-report")
+    report = PublishedReport(
+        output, "forecast-report", names.FORECAST_REPORT, names.FORECAST_FIGURES
+    )
     stamps = [(x.attrs["created"], x.cpu_seconds.values.tolist()) for x in forecasts.values()]
-    identity = fingerprint(output.published("forecast")[0], stamps, checked.figures)
-    present = directory.sizes(names.FORECAST_FIGURES)
-    if names.FORECAST_REPORT in directory.names():
-        present[names.FORECAST_REPORT] = len(directory.read(names.FORECAST_REPORT))
-    if made_from == identity and sizes.items() <= present.items():
-        return
-    files = render_forecast(checked, forecasts)
-    output.mark_published("forecast-report", None, sizes | dict.fromkeys(files, 0))
-    for name, data in files.items():
-        directory.write(name, data)
-    for name in (sizes.keys() & present.keys()) - files.keys():
-        directory.remove(name)
-    output.mark_published("forecast-report", identity, {k: len(x) for k, x in files.items()})
+    made_from = fingerprint(PublishedStore(output, FORECAST).made_from, stamps, checked.figures)
+    if not report.is_from(made_from):
+        report.replace(render_forecast(checked, forecasts), made_from)
 
 
 def _write(

@@ -19,7 +19,8 @@ class WorkerContext:
     may_redo: bool = False  # whether this command simulates
 
     def enter(self) -> Directory:
-        worker, directory = f"a worker on {socket.gethostname()}", self.directory
+        worker = f"a worker on {socket.gethostname()}"
+        directory = self.directory
         if self.version != __version__:
             raise InputError(f"{worker} has rbmsweep {__version__}, not {self.version}")
         if directory.is_local and not self.is_driver and WORKSHOP not in directory.names():

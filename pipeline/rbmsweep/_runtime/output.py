@@ -1,6 +1,5 @@
-"""The output directory of any command: whether it is ours, and what is published in it."""
+"""The output directory of any command: whether it is ours, and whether it can be used."""
 
-import hashlib
 import json
 import os
 from typing import Any
@@ -22,9 +21,10 @@ class Output:
 
     def check_usable(self) -> None:
         """Refuse a directory that is not ours, or that a newer version has written."""
-        names, root = self._names(), self.directory.root
+        names = self._names()
+        root = self.directory.root
         self._check_links()
-        manifest = self._read_json(MANIFEST) if MANIFEST in names else {}
+        manifest = self.read_json(MANIFEST) if MANIFEST in names else {}
         if FORMAT_KEY in manifest:
             check_format(manifest, root)
         elif WORKSHOP not in names and (others := sorted(filter(self._is_foreign, names))):
@@ -49,18 +49,21 @@ class Output:
 
     def attributes_of(self, store: str) -> dict[str, Any]:
         """Of the store's root, or none if it is absent. A newer format is refused."""
-        attributes = dict(self._read_json(f"{store}/zarr.json").get("attributes", {}))
+        attributes = dict(self.read_json(f"{store}/zarr.json").get("attributes", {}))
         if FORMAT_KEY in attributes:
             check_format(attributes, self.directory.path(store))
         return attributes
 
-    def published(self, what: str) -> tuple[str | None, dict[str, int]]:
-        """The fingerprint of what it was made from, and the size of each of its files."""
-        record = self._read_json(f"{WORKSHOP}/{what}.json")
-        return record.get("fingerprint"), record.get("sizes", {})
+    def read_json(self, name: str) -> dict[str, Any]:
+        """Empty if the file is absent or damaged."""
+        try:
+            table = json.loads(self.directory.read(name))
+        except (FileNotFoundError, IsADirectoryError, NotADirectoryError, ValueError):
+            return {}
+        return table if isinstance(table, dict) else {}
 
-    def mark_published(self, what: str, made_from: str | None, sizes: dict[str, int]) -> None:
-        self._write_json(f"{WORKSHOP}/{what}.json", {"fingerprint": made_from, "sizes": sizes})
+    def write_json(self, name: str, table: dict[str, Any]) -> None:
+        self.directory.write(name, json.dumps(table, indent=1).encode())
 
     def _check_links(self) -> None:
         for name in WORKSHOP, *self.directory.folders():
@@ -87,17 +90,3 @@ class Output:
         # An object store's client has errors of its own.
         except Exception as error:
             raise InputError(f"cannot read {self.directory.root}: {cause_of(error)}") from None
-
-    def _read_json(self, name: str) -> dict[str, Any]:
-        try:
-            record = json.loads(self.directory.read(name))
-        except (FileNotFoundError, IsADirectoryError, NotADirectoryError, ValueError):
-            return {}
-        return record if isinstance(record, dict) else {}
-
-    def _write_json(self, name: str, record: dict[str, Any]) -> None:
-        self.directory.write(name, json.dumps(record, indent=1).encode())
-
-
-def fingerprint(*parts: Any) -> str:
-    return hashlib.sha256(repr(parts).encode()).hexdigest()[:24]

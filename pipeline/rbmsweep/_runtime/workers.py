@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from rbmsweep._config.cluster import JobQueue, job_queue_of
 from rbmsweep._errors import InputError
@@ -17,19 +17,18 @@ if TYPE_CHECKING:
     from distributed import Client
 
 PROCESS_BYTES = 250e6  # Python with Dask, numba and matplotlib
-_MOST_WORKERS, _MOST_SIDE_BY_SIDE = 1024, 8
+_MOST_WORKERS = 1024
+_MOST_SIDE_BY_SIDE = 8
 # Up to these, what processes would gain is less than they take to start.
-_THREAD_SECONDS, _THREAD_BYTES = 60, 1e9
+_THREAD_SECONDS = 60
+_THREAD_BYTES = 1e9
 
 
-class Demand(Protocol):
+class Demand(NamedTuple):
     """What some work needs: CPU time in all, and memory on each worker."""
 
-    @property
-    def seconds(self) -> float: ...
-
-    @property
-    def worker_bytes(self) -> float: ...
+    seconds: float
+    worker_bytes: float
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 from rbmsweep._config.config import Config
-from rbmsweep._runtime.claiming import explained, locked
+from rbmsweep._runtime.claiming import publishing_lock
 from rbmsweep._runtime.progress import Progress
 from rbmsweep._runtime.workers import Workers
 from rbmsweep._sweep.config import resolve_sweep
@@ -28,7 +28,8 @@ def run_sweep(
     """`report` overrides keys of the config's [report]."""
     # Check the config, and trace its models.
     sweep, models = resolve_sweep(config)
-    sweep, workers = replace(sweep, **report), workers.or_queue(config.cluster)
+    sweep = replace(sweep, **report)
+    workers = workers.or_queue(config.cluster)
     for note in sweep.notes:
         progress.note(note)
 
@@ -43,19 +44,20 @@ def run_sweep(
                 run_and_reduce(client, inventory, models, records, progress)
 
             # Publish the summary, the verdict, the figures and the report.
-            with locked(output, "publish", progress):
+            with publishing_lock(output, progress):
                 return publish(inventory, records, workers, progress)
 
 
 def plot_sweep(output: SweepOutput, workers: Workers, progress: Progress, **report: Any) -> Outcome:
     """The last two steps alone, on the runs that are stored."""
     output.read_sweep()
-    with explained(output), locked(output, "publish", progress):
+    with publishing_lock(output, progress):
         inventory, plan = plan_sweep(replace(output.read_sweep(), figures=True, **report), output)
         if has_summary(inventory):
-            publish_figures(outcome := Outcome(inventory), workers.map_here)
+            outcome = Outcome(inventory)
+            publish_figures(outcome, workers)
             return outcome
         with spooled(output) as records:
-            with workers.connect(plan, output.directory, progress) as client:
+            with workers.connect(plan.demand, output.directory, progress) as client:
                 run_and_reduce(client, inventory, None, records, progress)
             return publish(inventory, records, workers, progress)

@@ -1,4 +1,4 @@
-"""The steps that `sweep.py` puts in order."""
+"""The steps that `pipeline.py` puts in order."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from rbmsweep._config.resolve import Models
 from rbmsweep._config.study import CheckedConfig
 from rbmsweep._ensembles.engine import check_compiler
-from rbmsweep._runtime.claiming import explained, locked
+from rbmsweep._runtime.claiming import claimed, publishing_lock
 from rbmsweep._runtime.progress import Progress
 from rbmsweep._runtime.workers import Workers
 from rbmsweep._storage.streaming import Spool
@@ -37,37 +37,31 @@ def planned(
 
     def plan_that_fits() -> tuple[Inventory, Plan]:
         inventory, plan = plan_sweep(sweep, output)
-        check_room(plan, inventory, workers.local_count(plan), workers.uses_processes(plan))
+        local_workers = workers.local_count(plan.demand)
+        check_room(plan, inventory, local_workers, workers.uses_processes(plan.demand))
         if plan.runs and workers.are_local:
             check_compiler()
         return inventory, plan
 
-    output.check_usable()
     early = None if output.is_claimed() else plan_that_fits()
-    if early:
-        output.claim()
-    with explained(output), locked(output, "run", progress):
-        if output.directory.is_local and not output.directory.has_locks():
-            progress.note("This file system has no locks: run one command at a time on the output.")
+    with claimed(output, progress):
         # Another command may have had the lock first.
-        found = early if early and not output.has_sweep() else plan_that_fits()
-        with locked(output, "publish", progress):
-            output.directory.remove_leftovers()
-        for text in redo_remarks(found[0]):
+        inventory, plan = early if early and not output.has_sweep() else plan_that_fits()
+        for text in redo_remarks(inventory):
             progress.note(text)
-        yield found
+        yield inventory, plan
 
 
 def already_done(inventory: Inventory, workers: Workers, progress: Progress) -> Outcome | None:
     """If the runs and the summary are up to date, only the figures may need drawing."""
-    with locked(inventory.output, "publish", progress):
+    with publishing_lock(inventory.output, progress):
         if not (inventory.is_complete and has_summary(inventory)):
             return None
         inventory.output.write_sweep(inventory.sweep)
         progress.note(f"All {len(inventory.done):,} runs were already done.")
         outcome = Outcome(inventory)
         if not has_figures(inventory):
-            publish_figures(outcome, workers.map_here)
+            publish_figures(outcome, workers)
         return outcome
 
 
@@ -79,7 +73,7 @@ def connected(
     # A cluster that turns out unfit should leave the directory describing what it holds.
     if workers.are_local:
         output.write_sweep(inventory.sweep)
-    with workers.connect(plan, output.directory, progress) as client:
+    with workers.connect(plan.demand, output.directory, progress) as client:
         output.write_sweep(inventory.sweep)
         yield client
 
@@ -99,14 +93,14 @@ def run_and_reduce(
     progress: Progress,
 ) -> None:
     """Without `models`, it reduces what is stored."""
-    from rbmsweep._sweep.graph import Graph
+    from rbmsweep._sweep.graph import SweepGraph
 
-    Graph(client, inventory, models, records, progress).compute()
+    SweepGraph(client, inventory, models, records, progress).compute()
 
 
 def publish(inventory: Inventory, records: Spool, workers: Workers, progress: Progress) -> Outcome:
     progress.note("Writing the summary, the figures and the report.")
-    with inventory.output.directory.scratch() as folder:
-        publish_summary(inventory, records, folder)
-    publish_figures(outcome := Outcome(inventory), workers.map_here)
+    publish_summary(inventory, records)
+    outcome = Outcome(inventory)
+    publish_figures(outcome, workers)
     return outcome

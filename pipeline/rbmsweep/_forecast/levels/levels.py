@@ -15,7 +15,7 @@ from rbmsweep._ensembles.spec import RunSpec
 from rbmsweep._forecast.levels.variants import ForecastVariant
 from rbmsweep._forecast.statistics.level_sums import bin_count
 from rbmsweep._forecast.statistics.multilevel import Z95
-from rbmsweep._runtime.workers import PROCESS_BYTES
+from rbmsweep._runtime.workers import PROCESS_BYTES, Demand
 from rbmsweep._statistics import Floats
 
 LEAST_MEMBERS = 256  # of a level, so that its variance can be trusted
@@ -151,11 +151,6 @@ def next_sizes(members: Floats, needed: Floats, trust: float) -> Floats:
     aim = np.where(is_far, 0.8 * needed, needed)
     most = np.maximum(2 * members, trust * needed / 32)
     return np.ceil(np.minimum(aim, most))
-
-
-class Demand(NamedTuple):
-    seconds: float
-    worker_bytes: float
 
 
 def demand_of(variants: Sequence[ForecastVariant], accuracy: float) -> Demand:

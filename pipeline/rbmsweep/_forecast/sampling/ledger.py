@@ -19,13 +19,11 @@ from rbmsweep._forecast.levels.variants import ForecastVariant
 from rbmsweep._forecast.statistics.level_sums import Frame, LevelSums
 from rbmsweep._forecast.stores.sum_files import Arrays, read_arrays
 from rbmsweep._forecast.tasks.sample_level import Job, SumBlock
+from rbmsweep._runtime import retrying
 from rbmsweep._statistics import Floats
 from rbmsweep._storage.directory import Directory
 
 T = TypeVar("T")
-
-# Before a job is run again because its file is not there. NFS may deny a new file for a minute.
-_PAUSE_SECONDS = 0, 0, 1, 5, 15, 45
 
 
 @dataclass(frozen=True)
@@ -113,7 +111,7 @@ class Ledger:
 
     def result(self, job: Job) -> Steps[Arrays]:
         """What the job stored. It is run if its file is absent or damaged."""
-        pauses = list(_PAUSE_SECONDS)
+        pauses = [0, *retrying.PAUSE_SECONDS]
         while (arrays := self._read(job)) is None:
             if not pauses:
                 path = self._directory.path(job.file)

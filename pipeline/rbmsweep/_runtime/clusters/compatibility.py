@@ -13,7 +13,9 @@ if TYPE_CHECKING:
 
 
 def check_cluster(client: "Client", directory: Directory) -> None:
-    version, root, token = __version__, directory.root, f"{WORKSHOP}/probe-{uuid.uuid4().hex}"
+    version = __version__
+    root = directory.root
+    token = f"{WORKSHOP}/probe-{uuid.uuid4().hex}"
 
     # Nested, so that it is sent whole: the other side may not have this module.
     def problem(needs_directory: bool) -> str | None:

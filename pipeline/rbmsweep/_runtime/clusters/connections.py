@@ -111,7 +111,8 @@ def wait_for_a_worker(client: Client, progress: Progress, advice: str) -> None:
 def muted(logger: str) -> Iterator[None]:
     """For errors that Dask logs with a traceback, and that we report in a line."""
     log = logging.getLogger(logger)
-    was_disabled, log.disabled = log.disabled, True
+    was_disabled = log.disabled
+    log.disabled = True
     try:
         yield
     finally:

@@ -7,7 +7,7 @@ from typing import Any
 
 from rbmsweep._config.study import CheckedConfig, Study
 from rbmsweep._provenance import now
-from rbmsweep._runtime.output import fingerprint
+from rbmsweep._runtime.publishing import fingerprint
 from rbmsweep._storage.format import FORMAT_VERSION
 from rbmsweep._sweep.plan.runs import Run, variants_of
 from rbmsweep._sweep.stores.output import SweepOutput

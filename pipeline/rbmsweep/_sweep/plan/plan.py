@@ -11,7 +11,7 @@ from rbmsweep._config.study import Study
 from rbmsweep._ensembles.engine import Simulation, discretise
 from rbmsweep._errors import DivergenceError, InputError
 from rbmsweep._memory import free_memory
-from rbmsweep._runtime.workers import PROCESS_BYTES
+from rbmsweep._runtime.workers import PROCESS_BYTES, Demand
 from rbmsweep._sweep.plan import cost
 from rbmsweep._sweep.plan.coordinates import coordinates_of
 from rbmsweep._sweep.plan.inventory import Inventory
@@ -39,6 +39,10 @@ class Plan:
     @property
     def seconds(self) -> float:
         return sum(self.stepping.values()) + self.other_seconds
+
+    @property
+    def demand(self) -> Demand:
+        return Demand(self.seconds, self.worker_bytes)
 
 
 def make_plan(inventory: Inventory, figures: int, needs_summary: bool) -> Plan:

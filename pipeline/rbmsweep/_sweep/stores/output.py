@@ -21,14 +21,14 @@ class SweepOutput(Output):
 
     def write_sweep(self, sweep: CheckedConfig) -> None:
         manifest = {FORMAT_KEY: FORMAT_VERSION, **to_manifest(sweep)}
-        if self._read_json(MANIFEST) != json.loads(json.dumps(manifest)):
-            self._write_json(MANIFEST, manifest)
+        if self.read_json(MANIFEST) != json.loads(json.dumps(manifest)):
+            self.write_json(MANIFEST, manifest)
 
     def read_sweep(self) -> CheckedConfig:
         root = self.directory.root
         if not self.has_sweep():
             raise InputError(f"{root} holds no sweep: it has no {MANIFEST}")
-        manifest = self._read_json(MANIFEST)
+        manifest = self.read_json(MANIFEST)
         if FORMAT_KEY in manifest:
             check_format(manifest, root)
         try:
@@ -40,13 +40,11 @@ class SweepOutput(Output):
 
     def failures(self) -> dict[str, dict[str, Any]]:
         """Return what is known of each failed run, by its name."""
-        failures = (
-            self._read_json(f"failures/{name}") for name in self.directory.names("failures")
-        )
+        failures = (self.read_json(f"failures/{name}") for name in self.directory.names("failures"))
         return {failure["run"]: failure for failure in failures if "run" in failure}
 
     def record_failure(self, failure: dict[str, Any]) -> None:
-        self._write_json(_failure_file(failure["run"]), failure)
+        self.write_json(_failure_file(failure["run"]), failure)
 
     def forget_failure(self, run_name: str) -> None:
         self.directory.remove(_failure_file(run_name))
