@@ -52,7 +52,9 @@ def job_queue_of(value: Any) -> JobQueue | None:
             raise InputError(f"cluster.{key} must be a list of arguments")
     options["security"] = _security(options.get("security"))
     del options["kind"]
-    return JobQueue(cluster_class, options.pop("jobs", 1), options.pop("host", None), options)
+    jobs = options.pop("jobs", 1)
+    host = options.pop("host", None)
+    return JobQueue(cluster_class, jobs, host, options)
 
 
 def _security(value: Any) -> Any:
@@ -67,10 +69,11 @@ def _security(value: Any) -> Any:
 
 
 def _keys_of(job_class: type) -> list[str]:
-    arguments = (
-        name
-        for base in job_class.__mro__
-        for name, parameter in inspect.signature(vars(base).get("__init__", id)).parameters.items()
-        if parameter.kind is parameter.POSITIONAL_OR_KEYWORD and name not in _WITHHELD
-    )
+    """Ours, and the named arguments of the job's class and of its bases."""
+    arguments = []
+    for base in job_class.__mro__:
+        if constructor := vars(base).get("__init__"):
+            for name, parameter in inspect.signature(constructor).parameters.items():
+                if parameter.kind is parameter.POSITIONAL_OR_KEYWORD and name not in _WITHHELD:
+                    arguments.append(name)
     return list(dict.fromkeys([*_OWN_KEYS, *sorted(arguments)]))

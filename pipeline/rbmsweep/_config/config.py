@@ -13,7 +13,7 @@ from rbmsweep._errors import InputError, suggest
 
 @dataclass(kw_only=True)
 class Config:
-    """A sweep's tables as dictionaries, with the keys of a config file. `run` checks them.
+    """The tables of a config file, as dictionaries. `run` and `forecast` check them.
 
     Here a model's `model` key may also be a subclass of `Model`, or an instance of one.
     A relative `file` is looked for in `folder`.

@@ -36,15 +36,16 @@ def _nothing_to_batch(study: Study, grid: SweepTable) -> Iterator[str]:
     has_modes = any(each.parameters["K"] for each in study.models)
     if has_modes or "algorithm" in grid.model_fields_set:
         yield (
-            f"{', '.join(asked)} {'are' if asked[1:] else 'is'} left out, and mc runs alone: "
+            f"{', '.join(asked)} {'are' if len(asked) > 1 else 'is'} left out, and mc runs alone: "
             f"{'K1 = K' if has_modes else 'K = 0'}, so no mode is batched."
         )
 
 
 def _assumptions(study: Study) -> Iterator[str]:
-    """Of the batching algorithms, where this model does not meet them."""
+    """The assumptions of the batching algorithms that this model does not meet."""
     used = [name for name in study.axes.algorithm if name not in UNBATCHED]
-    if used and (count := max(each.undamped_modes for each in study.models)):
+    count = max(each.undamped_modes for each in study.models)
+    if used and count:
         yield (
             f"{count:,} batched modes are undamped. Batching assumes that they forget, and its "
             "noise can heat the system several times over: check the measured error."
@@ -62,7 +63,8 @@ def _short_regroupings(study: Study, grid: SweepTable) -> Iterator[str]:
         return round(tau / study.timing.dt) % round(step / study.timing.dt) == 0
 
     axes = study.axes
-    if grid.tau and (unfit := [x for x in axes.tau if not all(fits(x, step) for step in axes.dt)]):
+    unfit = [tau for tau in axes.tau if not all(fits(tau, step) for step in axes.dt)]
+    if grid.tau and unfit:
         yield (
             f"tau = {', '.join(f'{tau:g}' for tau in unfit)} is left out at each dt of which it is "
             "not a whole multiple."

@@ -15,7 +15,8 @@ def observables_of(given: Any, model: Model, where: str) -> dict[str, str]:
     table = as_table(given, where)
     limits.check(where, len(table), limits.OBSERVABLES)
     for key, value in table.items():
-        name, text = key.strip(), single(value)
+        name = key.strip()
+        text = single(value)
         # A comma joins the two labels of a joint PDF, and a parenthesis marks a total.
         if not (name.isprintable() and 0 < len(name) <= 60) or set(name) & set(",()"):
             raise InputError(

@@ -51,7 +51,8 @@ def instances(
     given |= with_known_keys(table.parameters, fields, f"{where}.parameters")
     varied = with_known_keys(table.vary, fields, f"{where}.vary")
 
-    fixed, vary = {}, {}
+    fixed = {}
+    vary = {}
     for name in sorted({*given, *varied}):
         annotation = fields[name].annotation
         try:
@@ -76,7 +77,8 @@ def instances(
 def _axis(annotation: Any, given: Any) -> dict[Any, Any]:
     """The values by their labels. These are texts, unless all values are real numbers."""
     is_rows = isinstance(given, np.ndarray) and given.ndim > 0 and takes_sequence(annotation)
-    values = [_to_parameter(annotation, x) for x in to_list(list(given) if is_rows else given)]
+    listed = to_list(list(given) if is_rows else given)
+    values = [_to_parameter(annotation, x) for x in listed]
     values = [to_number(x) if isinstance(x, float) else prepared(annotation, x) for x in values]
     numbers = sorted(x for x in values if isinstance(x, int | float))
     if len(numbers) == len(values):

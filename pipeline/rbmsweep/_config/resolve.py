@@ -48,7 +48,9 @@ def resolve(config: Config, stored_names: Collection[str] = ()) -> tuple[Checked
             f"Built in: {', '.join(BUILT_IN)}."
         )
     studies: list[Study] = []
-    models, left_out, notes = {}, [], []
+    models: Models = {}
+    left_out: list[str] = []
+    notes: list[str] = []
     for key, value in tables.items():
         table = ModelTable.parse(value, f"models.{key}", _HOMES)
         label = _label(key, table, studies)
@@ -81,12 +83,14 @@ def check_varied_names(checked: CheckedConfig, reserved: Collection[str]) -> Non
 
 
 def known_states(names: Iterable[str], studies: Iterable[Study], where: str) -> tuple[str, ...]:
-    """As the models spell them."""
-    known, found = dict.fromkeys(state for study in studies for state in study.states), []
+    """The names as the models spell them. An unknown one is refused."""
+    known = dict.fromkeys(state for study in studies for state in study.states)
+    found = []
     for name in names:
-        found.append(match_name(name, known) or "")
-        if not found[-1]:
+        state = match_name(name, known)
+        if state is None:
             raise InputError(f"{where}: there is no state {name!r}. {suggest(name, known)}")
+        found.append(state)
     return tuple(found)
 
 
@@ -168,18 +172,21 @@ def _axes(grid: SweepTable, timing: Timing, M: int, where: str) -> Axes:
         return Axes(("mc",), (0,), grid.N1, (0.0,), grid.seed, steps)
     # Raising K1 may put some of the batch sizes out of reach. Those are left out with a note.
     if grid.p and not 1 <= grid.p[0] <= M:
-        advice = f": lower p, or leave it out for p = {min(_DEFAULT_P, M)}" * (grid.p[0] > M)
+        advice = f": lower p, or leave it out for p = {min(_DEFAULT_P, M)}" if grid.p[0] > M else ""
         raise InputError(
             f"sweep.p: must be from 1 to K − K1 = {M} for {where}, not {grid.p[0]}{advice}"
         )
-    taus = {whole_steps(tau, dt, f"{where}: sweep.tau"): tau for tau in grid.tau or steps or (dt,)}
+    wanted_taus = grid.tau or steps or (dt,)
+    # Two that are the same number of steps count as one.
+    taus = {whole_steps(tau, dt, f"{where}: sweep.tau"): tau for tau in wanted_taus}
     sizes = grid.p or (min(_DEFAULT_P, M),)
-    return Axes(algorithms, sizes, grid.N1, (*taus.values(),), grid.seed, steps)
+    return Axes(algorithms, sizes, grid.N1, tuple(taus.values()), grid.seed, steps)
 
 
 def _check_size(study: Study, where: str) -> None:
     limits.check("the points of the sweep", study.points, limits.POINTS)
-    measures, states = study.measures, len(study.states)
+    measures = study.measures
+    states = len(study.states)
     cells = states * measures.bins + len(joint_pairs(states)) * measures.joint_bins**2
     cells *= len(measures.snapshots)
     advice = "; take fewer snapshots or bins"
@@ -190,6 +197,7 @@ def _check_size(study: Study, where: str) -> None:
 
 
 def _without_unused(study: Study) -> Study:
+    """The study without the algorithms and the values of p and tau that no run would use."""
     M = max(each.batched_modes for each in study.models)
     axes = replace(study.axes, p=tuple(p for p in study.axes.p if p <= M))
     used = tuple(

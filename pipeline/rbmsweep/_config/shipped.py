@@ -8,7 +8,8 @@ from rbmsweep._errors import InputError, match_name, suggest
 
 def shipped_configs() -> dict[str, Path]:
     package = Path(__file__).parents[1]
-    installed, checkout = package / "_configs", package.parents[1] / "configs"
+    installed = package / "_configs"
+    checkout = package.parents[1] / "configs"
     folder = installed if installed.is_dir() else checkout
     return {path.stem: path for path in sorted(folder.glob("*.toml"))}
 

@@ -65,8 +65,9 @@ class Study:
         """Along each dimension of the runs. Swept steps include the model's, where mc runs."""
         axes = self.axes
         labels = {"algorithm": axes.algorithm, "p": axes.p, "N1": axes.N1, "tau": axes.tau}
-        steps = {"dt": tuple(sorted({self.timing.dt, *axes.dt}))} if axes.dt else {}
-        return labels | steps | {"seed": axes.seed}
+        if axes.dt:
+            labels["dt"] = tuple(sorted({self.timing.dt, *axes.dt}))
+        return labels | {"seed": axes.seed}
 
     @property
     def points(self) -> int:
@@ -79,7 +80,8 @@ class Study:
     @property
     def states(self) -> tuple[str, ...]:
         """The model's (where K1 varies, those of the largest), and then the observables."""
-        return (*max((model.states for model in self.models), key=len), *self.observables)
+        longest = max((model.states for model in self.models), key=len)
+        return (*longest, *self.observables)
 
 
 class Variant:

@@ -29,7 +29,9 @@ def with_known_keys(
     value: Any, allowed: Iterable[str], where: str, elsewhere: Mapping[str, str] | None = None
 ) -> dict[str, Any]:
     """The table with its keys spelt as in `allowed`. `elsewhere` says where other keys belong."""
-    allowed, elsewhere, table = list(allowed), elsewhere or {}, {}
+    allowed = list(allowed)
+    elsewhere = elsewhere or {}
+    table = {}
     for key, item in as_table(value, where).items():
         name = match_name(key, allowed)
         if name is None:

@@ -38,7 +38,8 @@ def read_text(path: Path, most_bytes: int, what: str) -> str:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
     if len(data) > most_bytes:
         raise InputError(f"{path} is over the limit of {most_bytes:,} bytes for {what}")
-    text = re.sub("\r+\n|\r", "\n", _decode(data, path)).rstrip("\0\x1a").lstrip("\ufeff")
+    text = re.sub("\r+\n|\r", "\n", _decode(data, path))
+    text = text.rstrip("\0\x1a").lstrip("\ufeff")  # padding, and marks of the end and the start
     return re.sub(r"(?m)^```\w*[ \t]*$", "", text)  # a Markdown fence
 
 

@@ -45,7 +45,9 @@ def timing_of(table: ModelTable, swept: Sequence[float], where: str) -> Timing:
     steps = round(duration / dt)
     common = math.lcm(*strides)
     if table.save_every is None:
-        save_steps = common * max(round(min(1 / dt, steps) / common), 1)
+        # About once in each unit of time, at a step that all swept steps reach.
+        usual = min(1 / dt, steps)
+        save_steps = common * max(round(usual / common), 1)
     else:
         save_steps = round(table.save_every / dt)
     return Timing(dt, steps, min(save_steps, steps), table.t0 + 0.0)
@@ -54,7 +56,7 @@ def timing_of(table: ModelTable, swept: Sequence[float], where: str) -> Timing:
 def measures_of(table: ModelTable, timing: Timing, where: str) -> Measures:
     last = timing.saves - 1
     snapshots = {_saved_index(time, timing, f"{where}.snapshots") for time in table.snapshots}
-    window = -(-last // 2), last
+    window = math.ceil(last / 2), last
     if table.window is not None:
         start, end = (_saved_index(time, timing, f"{where}.window") for time in table.window)
         window = start, end

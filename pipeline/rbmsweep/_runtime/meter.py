@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 
 class Meter:
-    """Runs from its making. Workers that are not ours may serve others, and are not metered."""
+    """It starts when it is made. Workers that are not ours may serve others, and are left out."""
 
     def __init__(self) -> None:
         self._offset = -time.process_time()
@@ -26,8 +26,10 @@ class Meter:
         return max(time.process_time() + self._offset, 0)
 
     def add_task(self, process: tuple[str, int], seconds: float, counted: float) -> None:
-        """Of a task's seconds, only `counted` belong here."""
-        self._offset += counted - seconds * (process in self._processes)
+        """Count only `counted` of a task's seconds, whether or not its process is metered."""
+        self._offset += counted
+        if process in self._processes:
+            self._offset -= seconds
 
     @contextmanager
     def paused(self) -> Iterator[None]:
@@ -39,7 +41,7 @@ class Meter:
 
     @contextmanager
     def watching(self, client: "Client", workers: Workers, module: str) -> Iterator[None]:
-        """Our own worker processes, from when they have imported the tasks' module."""
+        """Meter our own worker processes too, from when they have imported the tasks' module."""
         if not (workers.are_local and workers.are_processes):
             yield
             return
@@ -50,7 +52,9 @@ class Meter:
         self._processes |= before.keys()
         yield
         answers = client.run(_process_time, module, on_error="ignore").values()
-        self._offset += sum(now - before[process] for process, now in answers if process in before)
+        for process, seconds in answers:
+            if process in before:
+                self._offset += seconds - before[process]
 
 
 def _process_time(module: str) -> tuple[tuple[str, int], float]:

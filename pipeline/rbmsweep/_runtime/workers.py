@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
 PROCESS_BYTES = 250e6  # Python with Dask, numba and matplotlib
 _MOST_WORKERS = 1024
+_LEAST_SECONDS_EACH = 2  # of work, for another worker to be worth its start
 _MOST_SIDE_BY_SIDE = 8
 # Up to these, what processes would gain is less than they take to start.
 _THREAD_SECONDS = 60
@@ -51,8 +52,9 @@ class Workers:
 
     def or_queue(self, cluster_table: Any) -> "Workers":
         """The config's [cluster] serves where the caller has chosen nothing."""
-        is_chosen = self.client or self.scheduler is not None or self.count
-        return self if is_chosen else replace(self, queue=job_queue_of(cluster_table))
+        if self.count or not self.are_local:
+            return self
+        return replace(self, queue=job_queue_of(cluster_table))
 
     @property
     def are_local(self) -> bool:
@@ -64,10 +66,13 @@ class Workers:
 
         if not self.are_local:
             return 0
-        useful = min(CPU_COUNT, int(demand.seconds) // 2)
-        if self.count or useful <= 1:
-            return self.count or 1
-        return max(min(useful, int(free_memory() / demand.worker_bytes)), 1)
+        if self.count:
+            return self.count
+        useful = min(CPU_COUNT, int(demand.seconds) // _LEAST_SECONDS_EACH)
+        if useful <= 1:
+            return 1
+        fitting = int(free_memory() / demand.worker_bytes)
+        return max(min(useful, fitting), 1)
 
     def uses_processes(self, demand: Demand) -> bool:
         """Threads start at once, but only their kernels run in parallel, and they die together."""
@@ -76,12 +81,12 @@ class Workers:
 
     def is_outgrown(self, before: Demand, now: Demand) -> bool:
         """Whether the local workers that were started for one demand are too few for another."""
-        needs_processes = self.uses_processes(now) > self.uses_processes(before)
+        needs_processes = self.uses_processes(now) and not self.uses_processes(before)
         needs_workers = self.local_count(now) > self.local_count(before)
         return self.are_local and (needs_processes or needs_workers)
 
     def map_here(self, function: Callable[[Any], Any], items: Sequence[Any]) -> Iterable[Any]:
-        """On this machine, and side by side if processes may be started."""
+        """Call the function on this machine, side by side if processes may be started."""
         from dask.system import CPU_COUNT
 
         count = self.count or CPU_COUNT
@@ -97,7 +102,7 @@ class Workers:
             from rbmsweep._runtime.clusters.connections import local_cluster
 
             count = self.local_count(demand)
-            progress.note(f"Starting {count} local worker{'s' * (count > 1)}.")
+            progress.note(f"Starting {count} local {'worker' if count == 1 else 'workers'}.")
             with local_cluster(count, self.uses_processes(demand)) as client:
                 yield client
         else:

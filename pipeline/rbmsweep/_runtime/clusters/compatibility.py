@@ -47,4 +47,4 @@ def check_cluster(client: "Client", directory: Directory) -> None:
     finally:
         directory.remove(token)
     if problems := [f"{who} {answer}" for who, answer in answers.items() if answer]:
-        raise InputError("the cluster cannot run this sweep:\n  " + "\n  ".join(problems[:10]))
+        raise InputError("the cluster cannot do this work:\n  " + "\n  ".join(problems[:10]))
