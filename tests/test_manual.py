@@ -74,6 +74,11 @@ def test_the_query_workflow(folder):
 
 
 @pytest.mark.slow
+def test_the_kalman_filter_reaches_the_published_error():
+    assert float(workflow("kalman_filter.py").split()[-1]) == pytest.approx(0.22, abs=0.01)
+
+
+@pytest.mark.slow
 def test_the_cluster_workflows(tmp_path, client):
     assert "Name: bias" in workflow("cluster_job.py", client.scheduler.address, tmp_path / "one")
     environment = os.environ | {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}

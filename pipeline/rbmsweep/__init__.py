@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 from rbmsweep._version import __version__
 
 if TYPE_CHECKING:
+    from rbmsweep._api.ensemble import Ensemble
     from rbmsweep._api.export import to_netcdf
     from rbmsweep._api.forecast import forecast
     from rbmsweep._api.results import Results, open_results
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
 __all__ = [
     "Config",
     "DivergenceError",
+    "Ensemble",
     "InputError",
     "Model",
     "Results",
@@ -33,6 +35,7 @@ __all__ = [
 _MODULES = {
     "Config": "_config.config",
     "DivergenceError": "_errors",
+    "Ensemble": "_api.ensemble",
     "InputError": "_errors",
     "Model": "_models.base",
     "Results": "_api.results",

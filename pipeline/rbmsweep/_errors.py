@@ -34,7 +34,10 @@ class StoppedError(RuntimeError):
 
 
 class DivergenceError(ArithmeticError):
-    """A state of a run became infinite or NaN. `time` is the first saved time that shows it."""
+    """A state of a run became infinite or NaN.
+
+    `time` is the first saved time that shows it, and `members` lists those seen to have diverged.
+    """
 
     __module__ = "rbmsweep"
 

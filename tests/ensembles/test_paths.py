@@ -8,6 +8,7 @@ from rbmsweep._equations.events import is_event
 from support.models import Seasonal
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*rbm_lazy holds")
+SLOW = pytest.mark.slow
 
 
 class Decay(Model):
@@ -52,9 +53,9 @@ def watching(x):
     ("model", "algorithm", "x"),
     [
         (Seasonal, "mc", "x * sin(t) + v1"),
-        (Seasonal, "rbm", "y + total(v**2)"),
-        (Seasonal(K=40), "rbm_lazy", "y + total(v**2)"),
-        ("burgers", "mc", "abs(v1)**2 + v1_im"),
+        pytest.param(Seasonal, "rbm", "y + total(v**2)", marks=SLOW),
+        pytest.param(Seasonal(K=40), "rbm_lazy", "y + total(v**2)", marks=SLOW),
+        pytest.param("burgers", "mc", "abs(v1)**2 + v1_im", marks=SLOW),
     ],
 )
 def test_path_observables_see_every_step_wherever_the_saves_fall(model, algorithm, x):
@@ -113,7 +114,7 @@ def test_having_tipped_is_an_event():
     assert not is_event("time_integral(u > 1)")
 
 
-@pytest.mark.parametrize("algorithm", ["mc", "rbm_lazy"])
+@pytest.mark.parametrize("algorithm", ["mc", pytest.param("rbm_lazy", marks=SLOW)])
 def test_t0_moves_the_clock_of_every_term(algorithm):
     options = {"algorithm": algorithm, "p": 2, "N1": 8, "save_every": 0.5, "dt": 0.05}
     late = rbmsweep.simulate(Forced, t0=-3.3, T=-2.3, **options)
@@ -135,6 +136,7 @@ def test_T_is_the_end_time():
     assert run.time[-1] == 1_700_000_000.4
 
 
+@SLOW
 def test_sweeps_and_forecasts_start_at_t0_and_watch_paths(tmp_path, client):
     def config(t0):
         table = {"model": Forced, "t0": t0, "T": t0 + 1, "dt": 0.05, "N": 64}

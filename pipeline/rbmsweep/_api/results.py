@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from rbmsweep._api.labels import check_names, find_run, one_label
 from rbmsweep._config.resolve import known_states
+from rbmsweep._config.start_origin import SEED_KEY
 from rbmsweep._config.study import Study
 from rbmsweep._config.values import find_label, to_list, to_positive
 from rbmsweep._equations.observables import Observer
@@ -79,6 +80,7 @@ class Results(Mapping[str, xr.Dataset]):
                 f"{run.name} has failed, or is missing or damaged: see `rbmsweep status`"
             )
         stored = open_samples(self._directory, run.name)
+        stored["state"].attrs[SEED_KEY] = str(run.spec.seed)
         return (
             _observed(stored, Observer(study.observables, run.model))
             if study.observables

@@ -8,22 +8,16 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from rbmsweep._config.config import Config
-from rbmsweep._config.resolve import resolve
+from rbmsweep._api.one_setting import check_memory, resolve_one
+from rbmsweep._config.start_origin import SEED_KEY
 from rbmsweep._ensembles.engine import discretise, instability_text
 from rbmsweep._equations.observables import Observer
-from rbmsweep._errors import InputError, with_short_tracebacks
-from rbmsweep._memory import free_memory
+from rbmsweep._errors import with_short_tracebacks
 from rbmsweep._models import BUILT_IN, Model
 from rbmsweep._storage.format import LONG_NAMES
 from rbmsweep._sweep.plan.cost import layout_of, saved_values, task_bytes
-from rbmsweep._sweep.plan.plan import size_text
-from rbmsweep._sweep.plan.runs import SweepVariant
 from rbmsweep._sweep.stores.run_format import DIMENSIONS
 from rbmsweep._sweep.tasks.simulate import simulate_in_memory
-
-# Asking for the free memory takes longer than so small a run.
-_SMALL_BYTES = 2**27
 
 
 @with_short_tracebacks
@@ -35,7 +29,7 @@ def simulate(
     N1: int = 100,
     tau: float | None = None,
     seed: int = 0,
-    t0: float = 0,
+    t0: float | None = None,
     T: float = 30,
     dt: float = 0.02,
     save_every: float | None = None,
@@ -51,18 +45,10 @@ def simulate(
     you gave none of `algorithm`, `p` and `tau`. Each observable is one more label of `state`. Bad
     input raises `InputError`, and a run that diverges raises `DivergenceError`.
     """
-    label = model if isinstance(model, str) else "model"
     table: dict[str, Any] = {"model": model, "t0": t0, "T": T, "dt": dt, "save_every": save_every}
     table |= {"parameters": parameters, "start": start, "observables": observables}
     point = {"algorithm": algorithm, "p": p, "N1": N1, "tau": tau, "seed": seed}
-    if any(np.ndim(value) for value in point.values()):  # type: ignore[arg-type]
-        raise InputError("simulate takes one value for each argument: `run` sweeps over lists")
-    sweep, models = resolve(Config(sweep=point, models={label: table}))
-    [study] = sweep.studies
-    [[instance]] = models.values()
-    for note in sweep.notes:
-        warnings.warn(note, stacklevel=3)
-    *_, run = SweepVariant(study, 0).grid()
+    study, instance, run = resolve_one("simulate", point, table)
     is_own_model = type(instance.model) not in BUILT_IN.values()
     is_left_to_default = algorithm is None and p is None and tau is None
     if is_own_model and is_left_to_default and run.spec.algorithm != "mc":
@@ -71,12 +57,7 @@ def simulate(
     layout = layout_of(run)
     # Observables are computed and returned in float64.
     observed = 16 * layout.times * layout.members * len(study.states) if study.observables else 0
-    needed = 4 * saved_values(run) + observed + task_bytes(run, layout)
-    free = free_memory() if needed > _SMALL_BYTES else needed
-    if needed > free:
-        raise InputError(
-            f"the run needs {size_text(needed)} of memory, but {size_text(free)} is free"
-        )
+    check_memory("the run", 4 * saved_values(run) + observed + task_bytes(run, layout))
     samples, attributes = simulate_in_memory(run, discretise(instance, run.spec.dt))
     if study.observables:
         observer = Observer(study.observables, run.model)
@@ -85,6 +66,7 @@ def simulate(
     dataset = xr.Dataset({"samples": (DIMENSIONS, samples)}, labels, attributes)
     for name, long_name in LONG_NAMES.items():
         dataset[name].attrs["long_name"] = long_name
+    dataset["state"].attrs[SEED_KEY] = str(run.spec.seed)
     if highest := dataset.attrs["highest_unstable_mode"]:
         warnings.warn(instability_text(run.model.name, highest), stacklevel=3)
     return dataset

@@ -13,6 +13,7 @@ from rbmsweep._config.notes import left_out_notes, notes_on
 from rbmsweep._config.observables import observables_of
 from rbmsweep._config.parameters import find_model, instances
 from rbmsweep._config.start import start_of
+from rbmsweep._config.start_origin import notes_on_continuing, notes_on_noise
 from rbmsweep._config.study import Axes, CheckedConfig, Study, joint_pairs, why_left_out
 from rbmsweep._config.tables import ModelTable, ReportTable, SweepTable, as_table
 from rbmsweep._config.times import measures_of, timing_of, whole_steps
@@ -60,6 +61,8 @@ def resolve(config: Config, stored_names: Collection[str] = ()) -> tuple[Checked
         left_out += left_out_notes(study)
         studies.append(_without_unused(study))
         notes += notes_on(studies[-1], grid, models[label][0].model, stored_names)
+        has_t0 = "t0" in table.model_fields_set
+        notes += (f"{label}: {note}" for note in notes_on_continuing(models[label][0], has_t0))
         limits.check("the points of the sweep", sum(s.points for s in studies), limits.POINTS)
     if left_out and all(study.axes.algorithm == ("mc",) and not study.axes.dt for study in studies):
         raise InputError("nothing but mc is left to run.\n" + "\n".join(left_out))
@@ -69,6 +72,16 @@ def resolve(config: Config, stored_names: Collection[str] = ()) -> tuple[Checked
         tuple(studies), report.tolerance, report.figures, all_notes, report.accuracy, states
     )
     return checked, models
+
+
+def with_notes_on_noise(checked: CheckedConfig, models: Models, *more_seeds: str) -> CheckedConfig:
+    """For runs that have the config's own seeds, and these. A forecast derives others from them."""
+    notes = [
+        f"{study.label}: {note}"
+        for study in checked.studies
+        for note in notes_on_noise(models[study.label][0], (*study.axes.seed, *more_seeds))
+    ]
+    return replace(checked, notes=(*checked.notes, *notes))
 
 
 def check_varied_names(checked: CheckedConfig, reserved: Collection[str]) -> None:

@@ -88,7 +88,7 @@ def _real_and_imaginary(value: Any) -> list[float]:
 
 def _ensemble(columns: Columns) -> Start:
     """The columns are sorted, so that their order cannot rename a run."""
-    states, values = columns
+    states, values, origin = columns
     if not states:
         raise InputError("it gives none of the model's states")
     if twice := [state for state, count in Counter(states).items() if count > 1]:
@@ -97,4 +97,4 @@ def _ensemble(columns: Columns) -> Start:
     order = sorted(range(len(states)), key=states.__getitem__)
     # Adding zero turns −0.0 into 0.0, which has other bytes.
     ensemble = np.ascontiguousarray(values[:, order] + 0.0)
-    return Start(states=tuple(sorted(states)), ensemble=ensemble)
+    return Start(states=tuple(sorted(states)), ensemble=ensemble, origin=origin)

@@ -13,6 +13,8 @@ from numpy.typing import NDArray
 from rbmsweep._config import limits
 from rbmsweep._config.start_gaps import gaps_in
 from rbmsweep._config.start_names import StateNames
+from rbmsweep._config.start_origin import origin_of
+from rbmsweep._equations.system import Origin
 from rbmsweep._errors import InputError
 from rbmsweep._storage.format import LONG_NAMES
 
@@ -28,6 +30,7 @@ class Columns(NamedTuple):
 
     states: list[str]
     values: NDArray[np.float64]
+    origin: Origin | None = None
 
 
 def read_frame(frame: pd.DataFrame, names: StateNames) -> Columns:
@@ -62,7 +65,7 @@ def read_array(data: xr.Dataset | xr.DataArray, names: StateNames) -> Columns:
                 f"{name} names a state, but is a coordinate or a variable apart from the other "
                 "states: put it with them, or drop it"
             )
-    return columns
+    return columns._replace(origin=origin_of(data))
 
 
 def check_size(values: int) -> None:

@@ -53,6 +53,11 @@ def scheme_version(algorithm: str, model: ModelFacts, p: int) -> int:
     return 2 if is_banded(algorithm, model.batched_modes, p, model.couples_modes) else 1
 
 
+def own_batched_modes(algorithm: str, M: int, p: int) -> int:
+    """How many of the modes above K1 belong to a member's own state."""
+    return {"mc": M, "truncated": p}.get(algorithm, 0)
+
+
 def mean_batch_size(algorithm: str, M: int, p: int) -> float:
     if algorithm == "mc":
         return M

@@ -59,6 +59,11 @@ class Backend(ABC):
         return 0
 
 
+def is_sound(values: Float64s) -> bool:
+    """Whether no value has diverged. The sum of squares settles that quickly, almost always."""
+    return bool(np.vdot(values, values) < LARGEST**2 or (np.abs(values) < LARGEST).all())
+
+
 def has_diverged(state: Float64s) -> NDArray[np.bool_]:
     """For each member of a (member, component) array."""
     return np.logical_not((np.abs(state) < LARGEST).all(axis=1))

@@ -1,19 +1,23 @@
 """The one way into the engine: make a scheme of a system, and step members of a run with it."""
 
+from dataclasses import replace
 from typing import TypeAlias
 
 import numpy as np
 
-from rbmsweep._ensembles.algorithms import group_size
-from rbmsweep._ensembles.backend import LARGEST, Backend, has_diverged
+from rbmsweep._ensembles.algorithms import group_size, own_batched_modes
+from rbmsweep._ensembles.backend import LARGEST, Backend, has_diverged, is_sound
 from rbmsweep._ensembles.given import GivenNormals
 from rbmsweep._ensembles.spec import RunSpec, Timing
+from rbmsweep._ensembles.streams import seed_after
 from rbmsweep._ensembles.tile_backend import TileBackend, normals_a_step
+from rbmsweep._equations.facts import ModelFacts
 from rbmsweep._equations.system import System
 from rbmsweep._errors import DivergenceError
 from rbmsweep._kernels import scheme as tile_scheme
 from rbmsweep._kernels.arguments import Float64s, Int64s
 from rbmsweep._kernels.design import BAND, round_up
+from rbmsweep._models.base import mode_names
 
 # A system at one step, as plain data. Outside its backend, only K, K1, start, unguarded and
 # nbytes are read.
@@ -27,6 +31,7 @@ def discretise(system: System, dt: float) -> Scheme:
 
 def backend_for(scheme: Scheme, name: str, spec: RunSpec, members: range) -> Backend:
     """`members` starts at the first member of a group, and the scheme's step is `spec.dt`."""
+    spec = replace(spec, seed=seed_after(scheme.start.lineage, spec.seed))
     return TileBackend(scheme, name, spec, members)
 
 
@@ -45,6 +50,12 @@ def backend_on(given: GivenNormals, scheme: Scheme, name: str, timing: Timing) -
     return backend
 
 
+def own_labels(model: ModelFacts, spec: RunSpec) -> tuple[str, ...]:
+    """The names of the components of a member's own state."""
+    modes = model.parameters["K1"] + own_batched_modes(spec.algorithm, model.batched_modes, spec.p)
+    return (*model.states[: model.mean_size], *mode_names(modes, model.complex_modes))
+
+
 def check_compiler() -> None:
     """Raises InputError if kernels cannot be compiled here."""
     # Imported here, since planning and plotting should not wait for numba.
@@ -60,6 +71,7 @@ class Simulation:
         self.backend = backend_for(scheme, name, spec, members)
         self._timing = spec.timing
         self._unguarded = scheme.unguarded
+        self._first_member = members.start
 
     @property
     def cpu_seconds(self) -> float:
@@ -79,8 +91,21 @@ class Simulation:
             raise self._divergence(save_steps[first], states[first].T)
         return samples
 
+    def check_state(self) -> None:
+        """Raises DivergenceError if the own state of any member has diverged."""
+        state = self.backend.read_state()
+        if not is_sound(state):
+            raise self._divergence(self.backend.step, state)
+
+    def read_state(self) -> Float64s:
+        """(member, component). The whole row of a member that has diverged is NaN."""
+        state = self.backend.read_state()
+        if not is_sound(state):
+            state[has_diverged(state)] = np.nan
+        return state
+
     def _divergence(self, step: int, state: Float64s) -> DivergenceError:
-        members = np.flatnonzero(has_diverged(state))
+        members = self._first_member + np.flatnonzero(has_diverged(state))
         suspects = self._unguarded if np.isnan(state).any() else ()
         return DivergenceError(self._timing.clock(step), members, suspects)
 

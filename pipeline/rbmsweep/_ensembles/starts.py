@@ -1,4 +1,4 @@
-"""Each member's state at t = 0."""
+"""Each member's state at the start."""
 
 import numpy as np
 
@@ -13,6 +13,7 @@ def start_values(
     """The start of each component of each member. Both broadcast to the shape of `normals`.
 
     Member i takes the row of an ensemble that (seed, i) draws, so that runs stay paired.
+    If the law is in order it takes row i, and those that fill a last group start over.
     """
     values = law.std[components] * normals
     if law.mean.any():
@@ -20,7 +21,8 @@ def start_values(
     if len(law.given):
         column_of = np.full(len(law.mean), -1)
         column_of[law.given] = np.arange(len(law.given))
-        rows = words_of(seed, "start", members) % np.uint64(len(law.ensemble))
+        picks = members.astype(np.uint64) if law.is_in_order else words_of(seed, "start", members)
+        rows = picks % np.uint64(len(law.ensemble))
         columns = column_of[components]
         np.copyto(values, law.ensemble[rows, columns], where=columns >= 0)
     return values

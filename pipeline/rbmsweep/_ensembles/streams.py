@@ -31,3 +31,13 @@ def words_of(seed: int | str, purpose: str, indices: NDArray[np.int64]) -> NDArr
     """A random word for each index, apart from the generators and from other purposes."""
     digest = hashlib.sha256(f"rbmsweep {purpose} {seed!r}".encode()).digest()
     return splitmix64(np.frombuffer(digest, "<u8", count=1), indices.astype(np.uint64))
+
+
+def seed_after(lineage: str, seed: int | str) -> int | str:
+    """The seed for members whose start has this lineage, so that they do not replay its noise."""
+    return f"{seed!r} after {lineage}" if lineage else seed
+
+
+def lineage_after(lineage: str, seed: int | str, steps: int) -> str:
+    """That of members which started with this lineage, and have taken so many steps."""
+    return hashlib.sha256(repr((lineage, seed, steps)).encode()).hexdigest()[:16]

@@ -10,7 +10,7 @@ from rbmsweep._equations.system import System
 from rbmsweep._equations.tracing import Equations
 from rbmsweep._errors import InputError
 from rbmsweep._models import BUILT_IN
-from rbmsweep._models.base import is_built_in, state_names
+from rbmsweep._models.base import Model, is_built_in, state_names
 from rbmsweep._models.parameters import stored_parameters
 
 _BUILT_IN_NAMES = {kind: name for name, kind in BUILT_IN.items()}
@@ -77,6 +77,21 @@ def describe(system: System) -> ModelFacts:
         undamped_modes=_undamped_modes(equations),
         unguarded=equations.unguarded(),
     )
+
+
+def depends_on_time(model: Model) -> bool:
+    equations = Equations(model)
+    terms = (
+        *equations.mean_drift(equations.u, equations.t),
+        *equations.mean_noise(equations.u, equations.t),
+        *equations.feedback,
+        *equations.pair_feedback,
+        equations.growth,
+        equations.forcing,
+        equations.coupling,
+        equations.mode_noise,
+    )
+    return any(term.depends_on("t") for term in terms)
 
 
 def _undamped_modes(equations: Equations) -> int:

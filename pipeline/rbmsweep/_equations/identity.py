@@ -52,6 +52,7 @@ def _pieces(system: System, equations: Equations) -> Iterator[bytes]:
         yield from map(_rounded, (law.mean, law.std, law.given.astype(float)))
         yield repr(sorted(system.start.gaussians.items())).encode()
         yield (law.ensemble + 0.0).astype("<f8").tobytes()
+        yield law.lineage.encode()
 
 
 def _formulas(terms: Iterable[Symbol], shape: tuple[int, ...]) -> Iterator[bytes]:

@@ -1,4 +1,4 @@
-"""The law of all states at t = 0, from the model's start and the config's."""
+"""The law of all states at the start, from the model's start and the config's."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -22,6 +22,8 @@ class StartLaw:
     std: NDArray[np.float64]
     given: NDArray[np.int64]  # the component of each column of the ensemble, ascending
     ensemble: NDArray[np.float64]  # (row, column)
+    is_in_order: bool = False  # these two are as in `Start`
+    lineage: str = ""
 
     def is_uniform_from(self, first: int) -> bool:
         """Whether this component and all later ones have the same Gaussian."""
@@ -51,7 +53,9 @@ def start_law(system: System) -> StartLaw:
     given = np.array([places[name] for name in start.states], np.int64)
     law.mean[given] = law.std[given] = 0
     order = np.argsort(given)
-    return StartLaw(law.mean, law.std, given[order], start.ensemble[:, order])
+    return StartLaw(
+        law.mean, law.std, given[order], start.ensemble[:, order], start.is_in_order, start.lineage
+    )
 
 
 def _gaussian(model: Model, of_mean: tuple[Any, Any], of_modes: tuple[Any, Any]) -> StartLaw:

@@ -10,6 +10,15 @@ from rbmsweep._equations.symbols import Symbol
 from rbmsweep._models.base import Model, Modes, Value
 
 
+@dataclass(frozen=True)
+class Origin:
+    """What is known of the run or the `Ensemble` that made a start."""
+
+    time: float | None
+    seed: str | None
+    lineage: str  # of an `Ensemble`: it stands for all the noise that went into the start
+
+
 @dataclass(frozen=True, eq=False)
 class Start:
     """States by name, such as `u` or `v7_re`. The others keep the model's own start."""
@@ -17,6 +26,12 @@ class Start:
     gaussians: Mapping[str, tuple[float, float]] = field(default_factory=dict)  # mean and std
     states: tuple[str, ...] = ()  # the columns of `ensemble`
     ensemble: NDArray[np.float64] = field(default_factory=lambda: np.zeros((0, 0)))
+    is_in_order: bool = False  # member i takes row i, and not a random one
+    origin: Origin | None = None
+
+    @property
+    def lineage(self) -> str:
+        return self.origin.lineage if self.origin else ""
 
 
 @dataclass(frozen=True)
