@@ -12,6 +12,7 @@ import warnings
 SECTIONS = {
     **dict.fromkeys(("against_peers", "batching", "own_models", "sparse_terms"), "kernels"),
     "triads": "triads",
+    "stepping": "stepping",
     "fourier": "fourier",
     "forecasts": "forecasts",
     **dict.fromkeys(("scaling", "two_workers", "overheads", "many_points"), "commands"),

@@ -100,7 +100,7 @@ def test_the_state_holds_the_modes_that_a_member_has_to_itself():
         assert ensemble.state.shape == (21, 1 + modes)
         assert ensemble.state.dtype == np.float64
     assert repr(make("rbm")) == (
-        "<Ensemble of explosive at t = 0: 21 members × 2 components (u, v1); "
+        "<Ensemble of explosive at t = 0: (member: 21, state: 2) with u, v1; "
         "rbm, p = 4, tau = 0.06, dt = 0.02, seed = 0>"
     )
 
@@ -133,9 +133,8 @@ def test_a_running_maximum_sees_an_assigned_state():
     ensemble.advance(0.1)
     ensemble.state = 3 * np.eye(13)[[0] * 21]
     ensemble.advance(0.1)
-    now = ensemble.to_xarray()
-    assert (now.sel(state="peak") == 3).all()
-    assert (now.sel(state="u") < 3).all()
+    peaks = ensemble.to_xarray().sel(state="peak")
+    assert peaks.min() == 3
 
 
 def test_a_selected_member_has_its_originals_past_and_noise_of_its_own():

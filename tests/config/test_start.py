@@ -144,6 +144,7 @@ def test_a_table_and_observables_come_back_from_the_report():
     assert resolve(Config(**tomllib.loads(config_text(sweep))))[0].studies == sweep.studies
 
 
+@pytest.mark.filterwarnings("ignore:.*the start is from an earlier run")
 def test_a_run_goes_on_from_one_time_of_an_earlier_one():
     options = {"T": 1, "N1": 40, "parameters": {"K": 14}}
     observables = {"storm": "u > 1", "energy": "total(v**2)"}

@@ -9,7 +9,7 @@ import pytest
 from llvmlite import ir
 
 from rbmsweep._equations.algebra import is_finite
-from rbmsweep._equations.program import Constants, Table, flatten
+from rbmsweep._equations.program import CoefficientTable, Constants, flatten
 from rbmsweep._equations.symbols import lift
 from rbmsweep._equations.tracing import vector
 from rbmsweep._kernels.design import LANES
@@ -36,7 +36,7 @@ def compiled(formulas, x, y):
     """(formula, point): each function of x and y, traced and then run as machine code."""
     constants = Constants()
     traced = [lift(formula(*vector("u", 2))).re for formula in formulas]
-    program = flatten(traced, constants, Table(()))
+    program = flatten(traced, constants, CoefficientTable(()))
 
     module = ir.Module()
     function = ir.Function(module, ir.FunctionType(ir.VoidType(), [F64.as_pointer()] * 3), "run")

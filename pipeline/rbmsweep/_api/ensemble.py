@@ -303,13 +303,14 @@ class Ensemble:
             setting.append(f"p = {spec.p}")
         if spec.tau_steps:
             setting.append(f"tau = {spec.timing.time(spec.tau_steps):g}")
+        setting += [f"dt = {spec.dt:g}", f"seed = {spec.seed}"]
         labels = self._labels
         if len(labels) > 4:
             labels = (*labels[:2], "…", labels[-1])
         return (
-            f"<Ensemble of {self._name} at t = {self.t:.12g}: {spec.members:,} members × "
-            f"{len(self._labels):,} components ({', '.join(labels)}); {', '.join(setting)}, "
-            f"dt = {spec.dt:g}, seed = {spec.seed}>"
+            f"<Ensemble of {self._name} at t = {self.t:.12g}: "
+            f"(member: {spec.members:,}, state: {len(self._labels):,}) with {', '.join(labels)}; "
+            f"{', '.join(setting)}>"
         )
 
     def __copy__(self) -> Self:

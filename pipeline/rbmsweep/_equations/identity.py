@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from rbmsweep._equations.corrections import SPELLINGS, is_corrected, may_offset_stiffness
 from rbmsweep._equations.paths import watched_values
-from rbmsweep._equations.program import Constants, Table, flatten
+from rbmsweep._equations.program import CoefficientTable, Constants, flatten
 from rbmsweep._equations.starts import default_law, start_law
 from rbmsweep._equations.symbols import Symbol
 from rbmsweep._equations.system import System
@@ -56,11 +56,11 @@ def _pieces(system: System, equations: Equations) -> Iterator[bytes]:
 
 
 def _formulas(terms: Iterable[Symbol], shape: tuple[int, ...]) -> Iterator[bytes]:
-    constants, table = Constants(), Table(shape)
+    constants, table = Constants(), CoefficientTable(shape)
     parts = [part for term in terms for part in (term.re, term.im)]
     program = flatten(parts, constants, table, SPELLINGS)
     if is_corrected(parts):
-        yield repr(flatten(parts, Constants(), Table(shape)).instructions).encode()
+        yield repr(flatten(parts, Constants(), CoefficientTable(shape)).instructions).encode()
     yield repr((program.instructions, program.outputs)).encode()
     yield from map(_rounded, (np.array(constants.values), *table.columns))
 

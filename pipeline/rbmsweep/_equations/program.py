@@ -42,7 +42,7 @@ class Constants:
         return self._places[expression, atom]
 
 
-class Table:
+class CoefficientTable:
     """Collects the coefficients that differ from mode to mode, or from pair to pair."""
 
     def __init__(self, shape: tuple[int, ...]) -> None:
@@ -69,7 +69,7 @@ class Table:
 def flatten(
     outputs: Iterable[Sum],
     constants: Constants,
-    table: Table,
+    table: CoefficientTable,
     spellings: Mapping[str, str] | None = None,
 ) -> Program:
     """The program for `outputs`. Its numbers are appended to `constants` and `table`.
@@ -82,7 +82,9 @@ def flatten(
 
 
 class _Writer:
-    def __init__(self, constants: Constants, table: Table, spellings: Mapping[str, str]) -> None:
+    def __init__(
+        self, constants: Constants, table: CoefficientTable, spellings: Mapping[str, str]
+    ) -> None:
         self._constants, self._table = constants, table
         self._spellings = spellings
         self.instructions: dict[Instruction, int] = {}

@@ -15,7 +15,7 @@ import numpy as np
 from scipy.special import exprel
 
 from rbmsweep._equations.algebra import Sum, unknown
-from rbmsweep._equations.program import Constants, Table, flatten
+from rbmsweep._equations.program import CoefficientTable, Constants, flatten
 from rbmsweep._equations.symbols import Symbol, symbol
 from rbmsweep._equations.tracing import Equations, vector
 from rbmsweep._kernels.programs import RungeKutta
@@ -25,7 +25,7 @@ KEPT = 3
 
 
 def runge_kutta_of(
-    equations: Equations, dt: float, constants: Constants, table: Table
+    equations: Equations, dt: float, constants: Constants, table: CoefficientTable
 ) -> RungeKutta:
     program = partial(flatten, constants=constants, table=table)
     rate = symbol("rate", equations.model.complex_modes)

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from rbmsweep._equations.algebra import Sum, may_be_nonzero
 from rbmsweep._equations.paths import watched_values
-from rbmsweep._equations.program import Constants, Table, flatten
+from rbmsweep._equations.program import CoefficientTable, Constants, flatten
 from rbmsweep._equations.starts import StartLaw, start_law
 from rbmsweep._equations.symbols import Symbol, symbol
 from rbmsweep._equations.system import System
@@ -55,9 +55,9 @@ def discretise(system: System, dt: float) -> Scheme:
     equations = Equations(model)
     forces = vector("force", equations.size)
     constants = Constants()
-    table = Table((K,))
-    of_totals = Table((K,))
-    pairs = Table((K, K) if equations.is_dense else (0,))
+    table = CoefficientTable((K,))
+    of_totals = CoefficientTable((K,))
+    pairs = CoefficientTable((K, K) if equations.is_dense else (0,))
 
     def added(sums: Iterable[Symbol], terms: Iterable[Symbol]) -> list[Sum]:
         return [(a + b).re for a, b in zip(sums, terms, strict=True)]
@@ -117,7 +117,7 @@ def discretise(system: System, dt: float) -> Scheme:
 
 
 def _paths_of(system: System, constants: Constants) -> Paths:
-    watched = flatten((x.re for x in watched_values(system)), constants, Table((0,)))
+    watched = flatten((x.re for x in watched_values(system)), constants, CoefficientTable((0,)))
     names = [name for name, _ in watched.instructions]
     rows = [int(name.removeprefix("state")) for name in names if name.startswith("state")]
     return Paths(

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from scipy.special import exprel
 
 from rbmsweep._equations.algebra import Coefficient, Sum, apply, known
-from rbmsweep._equations.program import Constants, Program, Table, flatten
+from rbmsweep._equations.program import CoefficientTable, Constants, Program, flatten
 from rbmsweep._equations.symbols import Symbol, lift, squared_modulus, symbol
 from rbmsweep._equations.tracing import Equations
 from rbmsweep._kernels.mean_step import half_step
@@ -26,7 +26,9 @@ _SMALLEST_FACTOR = 1e-18
 _LARGEST_FACTOR = 1e200
 
 
-def splitting_of(equations: Equations, dt: float, constants: Constants, table: Table) -> Splitting:
+def splitting_of(
+    equations: Equations, dt: float, constants: Constants, table: CoefficientTable
+) -> Splitting:
     v, parts, is_complex = equations.v, equations.parts, equations.model.complex_modes
     program = partial(flatten, constants=constants, table=table)
     z, kick = equations.growth * dt, equations.forcing * dt

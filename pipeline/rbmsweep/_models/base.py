@@ -74,11 +74,11 @@ class Model(Declared):
         return (), (), (), ()
 
     def mean_start(self) -> tuple[Value, Value]:
-        """The mean and standard deviation of u at t = 0."""
+        """The mean and standard deviation of u at the start."""
         return 0.0, self.initial_std
 
     def mode_start(self, k: Modes) -> tuple[Value, Value]:
-        """The mean and standard deviation of v_k at t = 0, with std² = E|v_k − mean|²."""
+        """The mean and standard deviation of v_k at the start, with std² = E|v_k − mean|²."""
         return 0.0, self.initial_std
 
 
