@@ -120,6 +120,27 @@ def test_an_assigned_state_is_like_a_start(algorithm, K):
     assert assigned.to_xarray().equals(started.to_xarray())
 
 
+def test_a_state_that_was_read_is_a_copy_of_the_present_one():
+    ensemble = make()
+    ensemble.advance(0.02)
+    ensemble.state = np.ones((21, 13))
+    assert (ensemble.state == 1).all()
+    ensemble.advance(0.02)
+    forced = ensemble.state
+    forced.flags.writeable = True
+    forced[:] = 7
+    assert (ensemble.state < 2).all()
+
+
+def test_a_long_advance_goes_in_pieces_with_the_same_bits(monkeypatch):
+    whole = make("rbm")
+    monkeypatch.setattr(module, "_VALUES_AT_ONCE", 1)
+    pieces = make("rbm")
+    for ensemble in whole, pieces:
+        ensemble.advance(2)
+    assert pieces.to_xarray().identical(whole.to_xarray())
+
+
 def test_labelled_states_are_assigned_by_name():
     ensemble = make(members=13)
     before = ensemble.state

@@ -93,6 +93,7 @@ class Ensemble:
         "_observer",
         "_simulation",
         "_spec",
+        "_steps_at_once",
         "_unstable_mode",
     )
 
@@ -131,6 +132,8 @@ class Ensemble:
         self._observer = Observer(study.observables, run.model)
         self._lineage = system.start.lineage
         self._unstable_mode = 0  # the highest that the user has been told of
+        values = count * len(self._labels)
+        self._steps_at_once = max(_VALUES_AT_ONCE // values, _LEAST_STEPS_AT_ONCE)
 
         a_member = member_bytes(run.model, self._spec) + 8 * _STATE_COPIES * len(self._labels)
         check_memory("the ensemble", count * a_member + shared_bytes(run.model))
@@ -178,7 +181,7 @@ class Ensemble:
     @with_short_tracebacks
     def state(self, values: ArrayLike) -> None:
         state = checked_state(values, self._spec.members, self._labels)
-        self._simulation.backend.write_state(state)
+        self._simulation.write_state(state)
 
     @with_short_tracebacks
     def advance(self, duration: float) -> None:
@@ -208,10 +211,9 @@ class Ensemble:
         simulation = self._simulation
         backend = simulation.backend
         end = backend.step + self._steps_in(duration)
-        values = self._spec.members * len(self._labels)
-        at_once = max(_VALUES_AT_ONCE // values, _LEAST_STEPS_AT_ONCE)
-        while backend.step < end:
-            backend.advance_to(min(backend.step + at_once, end))
+        while end - backend.step > self._steps_at_once:
+            simulation.advance_to(backend.step + self._steps_at_once)
+        simulation.advance_to(end)
         try:
             simulation.check_state()
         except DivergenceError as error:
@@ -257,7 +259,7 @@ class Ensemble:
                 "are no part of a member's own state, so it cannot be copied whole. "
                 "To copy the resolved states alone, assign ensemble.state[indices] to `state`."
             )
-        self._simulation.backend.select(checked_indices(indices, self._spec.members))
+        self._simulation.select(checked_indices(indices, self._spec.members))
 
     def to_xarray(self) -> xr.DataArray:
         """The state and the observables, at the present time.
@@ -336,6 +338,8 @@ class Ensemble:
         timing = self._spec.timing
         if not isinstance(duration, float) or not math.isfinite(duration):
             duration = converted("duration", duration, to_number)
+        if duration == timing.dt:
+            return 1
         # A duration is often a difference of times, and then has their rounding.
         clock = abs(timing.t0) + self._simulation.backend.step * timing.dt
         if abs(duration) <= min(1e-11 * clock, 0.01 * timing.dt):

@@ -19,6 +19,8 @@ from rbmsweep._kernels.arguments import Float64s, Int64s
 from rbmsweep._kernels.design import BAND, round_up
 from rbmsweep._models.base import mode_names
 
+_KEPT_VALUES = 2**16
+
 # A system at one step, as plain data. Outside its backend, only K, K1, start, unguarded and
 # nbytes are read.
 Scheme: TypeAlias = tile_scheme.Scheme
@@ -72,6 +74,8 @@ class Simulation:
         self._timing = spec.timing
         self._unguarded = scheme.unguarded
         self._first_member = members.start
+        # What `check_state` has just read, which saves a filter's cycle from reading it again.
+        self._checked: Float64s | None = None
 
     @property
     def cpu_seconds(self) -> float:
@@ -83,6 +87,7 @@ class Simulation:
 
     def advance(self, save_steps: Int64s) -> Float64s:
         """Step on through these steps of `spec.timing`, and return (time, column, member)."""
+        self._checked = None
         samples = self.backend.advance(save_steps)
         states = samples[:, : self.backend.state_columns]
         is_finite = (states.max(axis=(1, 2)) < LARGEST) & (states.min(axis=(1, 2)) > -LARGEST)
@@ -93,16 +98,35 @@ class Simulation:
 
     def check_state(self) -> None:
         """Raises DivergenceError if the own state of any member has diverged."""
+        self._checked = None
         state = self.backend.read_state()
         if not is_sound(state):
             raise self._divergence(self.backend.step, state)
+        if state.size <= _KEPT_VALUES:
+            self._checked = state
+
+    def advance_to(self, step: int) -> None:
+        """Step on with no check, which `check_state` may follow."""
+        self._checked = None
+        self.backend.advance_to(step)
 
     def read_state(self) -> Float64s:
-        """(member, component). The whole row of a member that has diverged is NaN."""
+        """A new array of (member, component). The row of a member that has diverged is NaN."""
+        if (state := self._checked) is not None:
+            self._checked = None
+            return state
         state = self.backend.read_state()
         if not is_sound(state):
             state[has_diverged(state)] = np.nan
         return state
+
+    def write_state(self, state: Float64s) -> None:
+        self._checked = None
+        self.backend.write_state(state)
+
+    def select(self, indices: Int64s) -> None:
+        self._checked = None
+        self.backend.select(indices)
 
     def _divergence(self, step: int, state: Float64s) -> DivergenceError:
         members = self._first_member + np.flatnonzero(has_diverged(state))

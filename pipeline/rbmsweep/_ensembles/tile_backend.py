@@ -41,7 +41,6 @@ class TileBackend(Backend):
         self._args = starting_arguments(scheme, self._design, spec, self._arrangement)
         if given is not None:
             self._args.given = given.arguments(scheme.start, self._arrangement.tiles, LANES)
-        self._packed = Packed(self._args)
         self.cpu_seconds = cpu_time() - started
 
         programs = scheme.programs
@@ -52,16 +51,17 @@ class TileBackend(Backend):
         self.state_columns = self._args.saving.saved_rows
         self._columns = self.state_columns + programs.derived_columns
         self.step = 0
+        self._point_at_arguments()
 
     def __getstate__(self) -> dict[str, Any]:
         """Machine code and addresses hold in one process only."""
-        return {k: v for k, v in vars(self).items() if k not in ("_kernel", "_packed")}
+        return {k: v for k, v in vars(self).items() if k not in ("_kernel", "_packed", "_by_lane")}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
         self._load_kernel()
         realign(self._args)
-        self._packed = Packed(self._args)
+        self._point_at_arguments()
 
     @property
     def highest_unstable_mode(self) -> int:
@@ -105,6 +105,11 @@ class TileBackend(Backend):
         self._kernel = stepping_kernel(self._design)
         drawing_kernel()  # so that compiling it is not counted as setting up
 
+    def _point_at_arguments(self) -> None:
+        self._packed = Packed(self._args)
+        # The own states as (tile, lane, component).
+        self._by_lane = self._args.members.state[:, : self._own_rows].swapaxes(1, 2)
+
     def _advance(self, save_steps: Int64s) -> Float64s:
         saving = self._args.saving
         self._make_room(len(save_steps))
@@ -133,14 +138,12 @@ class TileBackend(Backend):
         self.cpu_seconds += cpu_time() - started
 
     def _read(self, lanes: Int64s | slice) -> Float64s:
-        by_lane = self._args.members.state[:, : self._own_rows].swapaxes(1, 2)
-        return by_lane.copy().reshape(-1, self._own_rows)[lanes]
+        return self._by_lane.copy().reshape(-1, self._own_rows)[lanes]
 
     def _write(self, lanes: Int64s | slice, state: Float64s) -> None:
-        by_lane = self._args.members.state[:, : self._own_rows].swapaxes(1, 2)
-        rows = by_lane.copy().reshape(-1, self._own_rows)
-        rows[lanes] = state
-        by_lane[...] = rows.reshape(by_lane.shape)
+        by_lane = self._by_lane.copy()
+        by_lane.reshape(-1, self._own_rows)[lanes] = state
+        self._by_lane[...] = by_lane
 
     def _prepare_groups(self, state: Float64s) -> None:
         """Bring all else that acts on the groups' modes into line with a new state."""
