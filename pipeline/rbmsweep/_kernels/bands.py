@@ -21,7 +21,8 @@ class BandedBatch:
     """The batches of a tile: those of four members in each of a band's groups."""
 
     def __init__(self, design: Design, args: Any, tile: Value) -> None:
-        self._design, self._bands = design, args.bands
+        self._design = design
+        self._bands = args.bands
         self.count: Value = args.batches.felt_rows
         self._first_seats = [args.bands.first_seats[tile * _PIECES + i] for i in range(_PIECES)]
         self._found: dict[Value, tuple[list[Pointer], list[Pointer]]] = {}
@@ -40,7 +41,8 @@ class BandedBatch:
         _store(self._places(index)[0], self._design.programs.mode_size, stamp)
 
     def columns(self, index: Value) -> list[Value]:
-        design, places = self._design, self._places(index)[1]
+        design = self._design
+        places = self._places(index)[1]
         kinds = (
             F32 if i in design.programs.splitting.packed_columns else F64 for i in itertools.count()
         )
@@ -85,7 +87,8 @@ class BandedBatch:
 
 def shuffle_bands(bands: Any, unit: Value) -> None:
     """Fisher and Yates's shuffle. All picks come first, so that no swap waits for its address."""
-    first_band, row = unit * bands.unit_bands, (bands.swaps + (LANES - 1)) & -LANES
+    first_band = unit * bands.unit_bands
+    row = (bands.swaps + (LANES - 1)) & -LANES
     for band in loop(0, bands.unit_bands):
         with generator(bands.streams.at_row((first_band + band) * 4)) as stream:
             for first in loop(0, row, LANES):
@@ -94,7 +97,8 @@ def shuffle_bands(bands: Any, unit: Value) -> None:
     for band in loop(0, bands.unit_bands):
         seated = bands.seated + (first_band + band) * bands.band_seats
         for first in loop(0, bands.swaps, SWAPS_AT_ONCE):
-            own, picks = seated + first, bands.picks + band * row + first
+            own = seated + first
+            picks = bands.picks + band * row + first
             for i, offset in enumerate([picks[i] for i in range(SWAPS_AT_ONCE)]):
                 own[i], (own + i)[offset] = (own + i)[offset], own[i]
 

@@ -64,7 +64,8 @@ def wave_in_range(first_power: int, x: Value) -> Value:
 def rough_exp(x: Value) -> Value:
     """exp(x) − 1 has float32's precision, and so do sin(x) and cos(x) − 1 in `rough_wave`."""
     n, r = _reduced(smaller(larger(x, -600.0), 709.0), _LN2_PARTS[:1])
-    power_of_two, r = ((n + 1023) << 52).bits_as(F64), r.to(F32)
+    power_of_two = ((n + 1023) << 52).bits_as(F64)
+    r = r.to(F32)
     excess = polynomial(r, [1 / math.factorial(i) for i in range(1, 8)]) * r
     return multiply_add(excess.to(F64), power_of_two, power_of_two)
 

@@ -15,8 +15,12 @@ from rbmsweep._equations.tracing import Equations, vector
 
 def half_step(equations: Equations, h: float, force_changes: bool) -> tuple[list[Sum], list[Sum]]:
     """Euler's guess and the new u. If the force changes, `late` is the force at the guess."""
-    u, t, size = equations.u, equations.t, equations.size
-    force, normal, indices = vector("force", size), vector("normal", size), range(size)
+    u = equations.u
+    t = equations.t
+    size = equations.size
+    force = vector("force", size)
+    normal = vector("normal", size)
+    indices = range(size)
     is_additive = not any(term.depends_on("u") for term in equations.mean_noise(u, t))
     noise = equations.mean_noise(u, t + h / 2 if is_additive else t)
     early = equations.mean_drift(u, t)
@@ -43,6 +47,7 @@ def _platen(
         moved = [x + sign * np.sqrt(h) * noise if j == i else x for j, x in enumerate(drifted)]
         return equations.mean_noise(moved, equations.t + h)[i]
 
-    above, below = noise_at(1), noise_at(-1)
+    above = noise_at(1)
+    below = noise_at(-1)
     change = (above + below - 2 * noise) * normal + (above - below) * (normal * normal - 1)
     return np.sqrt(h) / 4 * change

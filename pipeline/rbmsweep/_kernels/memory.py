@@ -23,7 +23,9 @@ class Pointer:
     """A place in an array. A row is one element for each lane."""
 
     def __init__(self, builder: ir.IRBuilder, raw: Any, element: Any) -> None:
-        self._builder, self._raw, self._element = builder, raw, element
+        self._builder = builder
+        self._raw = raw
+        self._element = element
         self._lanes = lanes_of(builder)
 
     def __add__(self, offset: Operand) -> "Pointer":
@@ -91,7 +93,8 @@ def joined(parts: list[Value]) -> Value:
     """One vector from a power of two of shorter ones."""
     if len(parts) == 1:
         return parts[0]
-    left, right = joined(parts[: len(parts) // 2]), joined(parts[len(parts) // 2 :])
+    left = joined(parts[: len(parts) // 2])
+    right = joined(parts[len(parts) // 2 :])
     return left.shuffled(right, range(2 * left.raw.type.count))
 
 
@@ -103,15 +106,18 @@ def transposed(quads: list[Value]) -> list[Value]:
         return a.shuffled(b, [start + i for start in range(0, lanes, QUAD) for i in pattern])
 
     a, b, c, d = (joined(quads[first::QUAD]) for first in range(QUAD))
-    even, odd = (0, lanes, 2, lanes + 2), (1, lanes + 1, 3, lanes + 3)
-    low, high = (0, 1, lanes, lanes + 1), (2, 3, lanes + 2, lanes + 3)
+    even = (0, lanes, 2, lanes + 2)
+    odd = (1, lanes + 1, 3, lanes + 3)
+    low = (0, 1, lanes, lanes + 1)
+    high = (2, 3, lanes + 2, lanes + 3)
     pairs = [(mixed(a, b, half), mixed(c, d, half)) for half in (even, odd)]
     return [mixed(*pair, half) for half in (low, high) for pair in pairs]
 
 
 def unpack(argument_class: Any, builder: ir.IRBuilder, words: Any) -> Any:
     """The fields as values and pointers, from the words that `arguments.pack` makes of them."""
-    packed, indices = Pointer(builder, words, I64), itertools.count()
+    packed = Pointer(builder, words, I64)
+    indices = itertools.count()
 
     def read(kind: Any) -> Any:
         if dataclasses.is_dataclass(kind):

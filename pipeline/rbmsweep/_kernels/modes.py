@@ -15,7 +15,10 @@ class OwnModes:
     def __init__(
         self, design: Design, args: Any, rows: Pointer, first: Value, count: Value
     ) -> None:
-        self._design, self._args, self._rows, self._first = design, args, rows, first
+        self._design = design
+        self._args = args
+        self._rows = rows
+        self._first = first
         self.count = count
 
     def place(self, index: Value) -> Pointer:
@@ -48,7 +51,8 @@ class Hand:
     def __init__(
         self, design: Design, args: Any, tile: Value, slot: Value, position: Value
     ) -> None:
-        self._design, self._args = design, args
+        self._design = design
+        self._args = args
         self.count: Value = args.batches.felt_rows
         self._rows: Pointer = args.scratch.hand.at_row(slot * self.count * design.hand_width)
         self._records: Pointer = args.scratch.hand_records.at_row(slot * self.count)

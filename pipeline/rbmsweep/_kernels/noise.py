@@ -13,7 +13,8 @@ class Noise:
     """Its rows are those of u in each half step, of the resolved modes, and of the batch."""
 
     def __init__(self, design: Design, args: Any, tile: Value, slot: Value) -> None:
-        self._design, self._args = design, args
+        self._design = design
+        self._args = args
         self._tile = tile
         mode_size = design.mode_normals
         self._resolved_stream: Pointer = args.members.resolved_streams.at_row(tile * 4)
@@ -47,7 +48,8 @@ class Noise:
             read_normals(self._args.given, self._tile, self._rows, self._resolved_rows)
             read_normals(self._args.given, self._tile, self.batched, self._batched_rows)
             return
-        pairing, owns_batch = self._args.pairing, self._design.family == "full"
+        pairing = self._args.pairing
+        owns_batch = self._design.family == "full"
         rows = self._first_batched + self._batched_rows if owns_batch else self._resolved_rows
         sums = self._args.scratch.normal_sums
         for draw in loop(0, pairing.draws):

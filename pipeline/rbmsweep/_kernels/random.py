@@ -27,7 +27,8 @@ class Generator:
     def word(self) -> Value:
         a, b, c, d = self._state.get()
         result = call("fshl", a + d, a + d, 7) + a
-        c, d = c ^ a, d ^ b
+        c = c ^ a
+        d = d ^ b
         self._state.set([a ^ d, b ^ c, c ^ (b << 9), call("fshl", d, d, 11)])
         return result
 

@@ -17,7 +17,8 @@ class DealtPool:
     """The batched modes of one unit, which are copied to its members' hands and back."""
 
     def __init__(self, design: Design, args: Any, unit: Value) -> None:
-        self._design, self._args = design, args
+        self._design = design
+        self._args = args
         self._row_length: Value = args.members.unit_tiles * LANES
         self._records: Pointer = (
             args.pool.records + unit * args.pool.record_count * design.pool_width
@@ -41,21 +42,26 @@ class DealtPool:
 
     def _swap(self, tiles: Value) -> None:
         """Fisher and Yates's shuffle, with the groups interleaved."""
-        args, seated = self._args, self._seated
+        args = self._args
+        seated = self._seated
         for row in loop(0, self._shuffled_rows):
             start = row * self._row_length
             for first in loop(start, start + tiles * LANES, LOOK_AHEAD):
-                own, picks = seated + first, args.scratch.picks + first
+                own = seated + first
+                picks = args.scratch.picks + first
                 peers = [args.pool.peers[picks[seat]] for seat in range(LOOK_AHEAD)]
                 for seat, peer in enumerate(peers):
                     own[seat], seated[peer] = seated[peer], own[seat]
 
     def deal(self, tile: Tile) -> None:
-        args, design, hand = self._args, self._design, _hand(tile)
+        args = self._args
+        design = self._design
+        hand = _hand(tile)
         # With `hands_out`, an extra row of seats says whose column each member gets.
         columns = self._seated + args.batches.felt_rows * self._row_length + tile.position
         for row in loop(0, hand.count):
-            seats, records = self._seated + row * self._row_length, hand.records(row)
+            seats = self._seated + row * self._row_length
+            records = hand.records(row)
             own = seats + tile.position
             with when(args.pool.hands_out.equals(0)):
                 records.store([own.row()])
@@ -70,7 +76,8 @@ class DealtPool:
             hand.place(row).store(fields[: design.hand_width])
 
     def collect(self, tile: Tile, now: Value) -> None:
-        hand, stamp = _hand(tile), _stamp(tile, now)
+        hand = _hand(tile)
+        stamp = _stamp(tile, now)
         for row in loop(0, hand.count):
             fields = [*hand.v(row), *stamp]
             self._records.scatter(hand.records(row), self._design.pool_width, fields)
@@ -80,7 +87,8 @@ class BandedPool:
     """The batched modes of one unit of bands, which need no dealing."""
 
     def __init__(self, design: Design, args: Any, unit: Value) -> None:
-        self._args, self._unit = args, unit
+        self._args = args
+        self._unit = unit
 
     def shuffle(self, tiles: Callable[[], Iterator[Tile]], count: Value) -> None:
         shuffle_bands(self._args.bands, self._unit)
@@ -100,7 +108,9 @@ Pool = DealtPool | BandedPool
 
 def catch_up(tile: Tile, now: Value) -> None:
     """One exact step over each lazy mode's idle time, at its middle and its average u."""
-    design, program, batch = tile.design, tile.design.catch_up, tile.batch
+    design = tile.design
+    program = tile.design.catch_up
+    batch = tile.batch
     assert isinstance(batch, Hand | BandedBatch)
     tile.noise.draw_for_batch()
     integral = tile.integral.rows(tile.programs.mean_size)
@@ -119,7 +129,8 @@ def catch_up(tile: Tile, now: Value) -> None:
         }
 
     # Each mode is one long chain of latencies. Short loops keep more of them in flight.
-    staged, known = tile.args.scratch.staged, list[int]()
+    staged = tile.args.scratch.staged
+    known = list[int]()
     width = sum(map(len, design.catch_up_stages))
     for stage in *design.catch_up_stages, None:
         for row in loop(0, batch.count):

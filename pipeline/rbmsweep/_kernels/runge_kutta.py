@@ -37,13 +37,16 @@ def _each_mode(
 
     With the number of a span, it may skip the modes outside that.
     """
-    K1, noise = tile.args.model.K1, tile.noise
+    K1 = tile.args.model.K1
+    noise = tile.noise
     if not isinstance(tile.batch, Hand):
         # Own modes lie in order, and one loop over them compiles faster than two.
-        first, end = K1 * 0, K1 + tile.batch.count
+        first = K1 * 0
+        end = K1 + tile.batch.count
         if span is not None:
             spans = tile.args.model.spans
-            first, end = spans[2 * span], smaller(spans[2 * span + 1], end)
+            first = spans[2 * span]
+            end = smaller(spans[2 * span + 1], end)
         for mode in loop(first, end):
             yield mode, tile.resolved, mode, noise.of_own_modes(mode)
         return
@@ -62,9 +65,12 @@ def _measure_force(tile: Tile, now: Now) -> None:
     """One component at a time, since each may feel only a few modes."""
     if isinstance(tile.batch, Hand):
         return tile.measure_force(now)
-    feedback, size, sums = tile.programs.feedback, tile.programs.mean_size, []
+    feedback = tile.programs.feedback
+    size = tile.programs.mean_size
+    sums = []
     for component in range(size):
-        total, program = tile.zeros(1), replace(feedback, outputs=(feedback.outputs[component],))
+        total = tile.zeros(1)
+        program = replace(feedback, outputs=(feedback.outputs[component],))
         for _, modes, index, _ in _each_mode(tile, component):
             inputs = {"force": total.get() * size, "v": modes.v(index)}
             total.set(tile.run(program, columns=modes.columns(index), **inputs, **now))
@@ -74,7 +80,9 @@ def _measure_force(tile: Tile, now: Now) -> None:
 
 def _measure_rates(tile: Tile, now: Now, listed: Value | None) -> None:
     """The force on the mean state, and what other modes and the forcing add to each drift."""
-    rates, size, K1 = tile.args.stages.rates, tile.programs.mode_size, tile.args.model.K1
+    rates = tile.args.stages.rates
+    size = tile.programs.mode_size
+    K1 = tile.args.model.K1
     _measure_force(tile, now)
     for mode in loop(0, K1 + tile.batch.count):
         rates.at_row(mode * size).store(own_rate(tile, mode))
@@ -88,18 +96,19 @@ def _measure_rates(tile: Tile, now: Now, listed: Value | None) -> None:
         add_listed_rates(tile, listed)
     for first, modes in ((0, tile.resolved), (K1, tile.batch)) if tile.programs.coupling else ():
         for index in loop(0, modes.count):
-            place, coupled = (
-                rates.at_row((index + first) * size),
-                tile.sum_pairs("coupling", modes, index, now),
-            )
+            place = rates.at_row((index + first) * size)
+            coupled = tile.sum_pairs("coupling", modes, index, now)
             place.store([a + b for a, b in zip(place.rows(size), coupled, strict=True)])
 
 
 def _take_stage(tile: Tile, number: int, now: Now) -> None:
-    scheme, stages = tile.programs.runge_kutta, tile.args.stages
-    mean_size, size = tile.programs.mean_size, tile.programs.mode_size
+    scheme = tile.programs.runge_kutta
+    stages = tile.args.stages
+    mean_size = tile.programs.mean_size
+    size = tile.programs.mode_size
     for mode, modes, index, normals in _each_mode(tile):
-        kept, columns = stages.kept.at_row(KEPT * (mean_size + mode * size)), modes.columns(index)
+        kept = stages.kept.at_row(KEPT * (mean_size + mode * size))
+        columns = modes.columns(index)
         inputs = {
             "v": modes.v(index),
             "rate": stages.rates.at_row(mode * size).rows(size),

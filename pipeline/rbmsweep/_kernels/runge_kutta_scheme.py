@@ -43,7 +43,8 @@ def runge_kutta_of(
 
 def forcing_terms(equations: Equations) -> list[Symbol]:
     """Its summands. Where many components of u each force a few modes, each needs a short loop."""
-    re, im = equations.forcing.re, equations.forcing.im
+    re = equations.forcing.re
+    im = equations.forcing.im
     terms = [Symbol(Sum(re.constant), Sum(im.constant))]
     for atom in dict.fromkeys([*re.terms, *im.terms]):
         parts = (Sum(0.0, {atom: x.terms[atom]} if atom in x.terms else {}) for x in (re, im))
@@ -52,9 +53,13 @@ def forcing_terms(equations: Equations) -> list[Symbol]:
 
 
 def _mean_stages(equations: Equations, dt: float) -> list[list[Sum]]:
-    u, t, size = equations.u, equations.t, equations.size
-    normals, kept = vector("normal", 2 * size), vector("kept", KEPT * size)
-    forces, drifts = vector("force", size), equations.mean_drift(u, t)
+    u = equations.u
+    t = equations.t
+    size = equations.size
+    normals = vector("normal", 2 * size)
+    kept = vector("kept", KEPT * size)
+    forces = vector("force", size)
+    drifts = equations.mean_drift(u, t)
     components = []
     for i, amplitude in enumerate(equations.mean_noise(u, t + dt / 2)):
         early, late = (amplitude * np.sqrt(dt / 2) * normal for normal in normals[i::size])
@@ -67,7 +72,9 @@ def _mean_stages(equations: Equations, dt: float) -> list[list[Sum]]:
 
 
 def _mode_stages(equations: Equations, dt: float) -> list[list[Sum]]:
-    v, growth, is_complex = equations.v, equations.growth, equations.model.complex_modes
+    v = equations.v
+    growth = equations.growth
+    is_complex = equations.model.complex_modes
     z = (growth.re.constant + 1j * growth.im.constant) * dt
     rest = Symbol(growth.re.varying, growth.im.varying)
     rate = symbol("rate", is_complex) + rest * v
@@ -89,11 +96,16 @@ def _stages(
     x: Symbol, rate: Symbol, z: Any, h: float, noise: Sequence[Symbol], kept: Sequence[Symbol]
 ) -> list[list[Symbol]]:
     """For each stage, from its x and rate: the next x, and the kept values that change."""
-    whole, half, nudge = np.exp(z), np.exp(z / 2), h / 2 * _phi(1, z / 2)
+    whole = np.exp(z)
+    half = np.exp(z / 2)
+    nudge = h / 2 * _phi(1, z / 2)
     phi1, phi2, phi3 = (h * _phi(order, z) for order in (1, 2, 3))
-    first, middle, last = phi1 - 3 * phi2 + 4 * phi3, 2 * phi2 - 4 * phi3, 4 * phi3 - phi2
+    first = phi1 - 3 * phi2 + 4 * phi3
+    middle = 2 * phi2 - 4 * phi3
+    last = 4 * phi3 - phi2
     total, third, fourth = kept
-    halfway, ahead = half * x, whole * x + noise[2]
+    halfway = half * x
+    ahead = whole * x + noise[2]
     return [
         [
             halfway + nudge * rate + noise[0],

@@ -33,7 +33,8 @@ def advance(design: Design, block: Callable[[], Iterator[Tile]], start: Value, s
 
 
 def _step_mean(tile: Tile, step: Value, half: int) -> None:
-    splitting, now = tile.programs.splitting, tile.now(step, half / 2)
+    splitting = tile.programs.splitting
+    now = tile.now(step, half / 2)
     if splitting.guess:
         tile.measure_force(now)
     inputs = now | {"force": tile.force(), "normal": tile.noise.of_mean(half)}
@@ -46,7 +47,8 @@ def _step_mean(tile: Tile, step: Value, half: int) -> None:
 
 def _step_modes(tile: Tile, now: Now) -> None:
     """A whole step of the modes, and the force that they then exert."""
-    u, programs = now["u"], tile.programs
+    u = now["u"]
+    programs = tile.programs
     if tile.design.family == "lazy":
         tile.integral.store([a + b for a, b in zip(tile.integral.rows(len(u)), u, strict=True)])
     _couple(tile, now, backwards=False)
@@ -70,7 +72,8 @@ def _step(tile: Tile, now: Now, work: Work) -> None:
     shared = shared_part(program, tile.constants, **now)
     for modes, normals, force in work:
         for index in loop(0, modes.count):
-            columns, normal = modes.columns(index), tile.noise.of_mode(normals, index)
+            columns = modes.columns(index)
+            normal = tile.noise.of_mode(normals, index)
             inputs = now | {"v": modes.v(index), "normal": normal}
             *v, growth = tile.run(program, columns=columns, shared=shared, **inputs)
             tile.feed_back(modes, index, v, columns, force, now)
@@ -82,7 +85,8 @@ def _step_fast(tile: Tile, now: Now, work: Work) -> None:
     """`_step` by the shortcuts that hold in each lane. Modes that are in order have one more."""
     programs = tile.programs
     guard, *first_rotor = tile.run(programs.splitting.fast_start, **now)
-    is_fast, rotor = guard > 0.0, Variables(first_rotor)
+    is_fast = guard > 0.0
+    rotor = Variables(first_rotor)
     all_fast = in_all_lanes(is_fast)
     for modes, normals, force in work:
         is_in_order = isinstance(modes, OwnModes)
@@ -91,10 +95,12 @@ def _step_fast(tile: Tile, now: Now, work: Work) -> None:
         for is_usual in (True, False) if programs.splitting.has_shortcut else (True,):
             with when(all_fast.equals(is_usual)):
                 for index in loop(0, modes.count):
-                    columns, normal = modes.columns(index), tile.noise.of_mode(normals, index)
+                    columns = modes.columns(index)
+                    normal = tile.noise.of_mode(normals, index)
                     run = partial(tile.run, columns=columns, v=modes.v(index), normal=normal, **now)
                     results = run(program, shared=shared, rotor=rotor.get())
-                    v, rest = results[: programs.mode_size], results[programs.mode_size :]
+                    v = results[: programs.mode_size]
+                    rest = results[programs.mode_size :]
                     if is_in_order:
                         rotor.set(rest)
                     if not is_usual:

@@ -21,12 +21,18 @@ class Tile:
         self, design: Design, args: Any, constants: Sequence[Value], unit_start: Value, place: Value
     ) -> None:
         """`place` counts the tiles of the unit that starts at tile `unit_start`."""
-        self.design, self.args, self.programs = design, args, design.programs
+        self.design = design
+        self.args = args
+        self.programs = design.programs
         self.constants = constants
         self.run: Callable[..., list[Value]] = partial(evaluate, constants=constants)
-        self.index, self.position, slot = unit_start + place, place * LANES, place % BLOCK
+        self.index = unit_start + place
+        self.position = place * LANES
+        slot = place % BLOCK
         self.zero = args.model.dt.constant(0.0).spread()
-        size, members, K1 = self.programs.mean_size, args.members, args.model.K1
+        size = self.programs.mean_size
+        members = args.members
+        K1 = args.model.K1
 
         self.state: Pointer = members.state.at_row(self.index * members.state_rows)
         self.integral = self.state.at_row(members.state_rows - size)
@@ -86,7 +92,8 @@ class Tile:
         self._force.store(self._weighted(*forces))
 
     def totals(self, now: Now) -> list[Value]:
-        program, width = self.programs.totals, self.design.total_width
+        program = self.programs.totals
+        width = self.design.total_width
         sums = [self.zeros(len(program.outputs)) for _ in range(2)]
         for modes, total in zip((self.resolved, self.batch), sums, strict=True):
             for index in loop(0, modes.count):
@@ -98,8 +105,10 @@ class Tile:
 
     def sum_pairs(self, term: str, modes: ModeSet, index: Value, now: Now) -> list[Value]:
         """The coupling or the pair feedback, over this mode's partners."""
-        model, batches = self.args.model, self.args.batches
-        program, v = getattr(self.programs, term), modes.v(index)
+        model = self.args.model
+        batches = self.args.batches
+        program = getattr(self.programs, term)
+        v = modes.v(index)
         first_pair = modes.number(index) * model.K.to(modes.number(index).element)
         sums = []
         for others in self.resolved, self.batch:
@@ -121,7 +130,8 @@ class Tile:
     ) -> Iterator[Value]:
         """Loops over the indices among `others`. A batch is small, so all its pairs are taken."""
         if self.design.family == "full":
-            partners, is_batch = getattr(self.args, term), others is self.batch
+            partners = getattr(self.args, term)
+            is_batch = others is self.batch
             bounds = partners.bounds + 2 * modes.number(index) + int(is_batch)
             for entry in loop(bounds[0], bounds[1]):
                 yield partners.modes[entry] - self.args.model.K1 * int(is_batch)

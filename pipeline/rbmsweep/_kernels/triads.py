@@ -26,7 +26,9 @@ _SCANNED = 8
 
 def own_rate(tile: Tile, mode: Value) -> list[Value]:
     """What the triads among the member's own modes add to the drift of this one."""
-    triads, factors, size = tile.args.own_triads, tile.args.stages.factors, tile.programs.mode_size
+    triads = tile.args.own_triads
+    factors = tile.args.stages.factors
+    size = tile.programs.mode_size
     rate = tile.zeros(size)
     for entry in loop(triads.bounds[mode], triads.bounds[mode + 1]):
         parts = [(factors + triads.places[2 * size * entry + i]).row() for i in range(2 * size)]
@@ -36,7 +38,9 @@ def own_rate(tile: Tile, mode: Value) -> list[Value]:
 
 
 def add_listed_rates(tile: Tile, count: Value) -> None:
-    triads, stages, size = tile.args.batch_triads, tile.args.stages, tile.programs.mode_size
+    triads = tile.args.batch_triads
+    stages = tile.args.stages
+    size = tile.programs.mode_size
     for entry in loop(0, count):
         target, *places = (
             triads.listed_places[(1 + 2 * size) * entry + i] for i in range(1 + 2 * size)
@@ -50,9 +54,12 @@ def add_listed_rates(tile: Tile, count: Value) -> None:
 
 def list_batch_triads(tile: Tile) -> Value:
     """List each lane's triads that have a batched mode and lack none. Returns their number."""
-    triads, K1, hand = tile.args.batch_triads, tile.args.model.K1, tile.batch
+    triads = tile.args.batch_triads
+    K1 = tile.args.model.K1
+    hand = tile.batch
     assert isinstance(hand, Hand)
-    stepped, count = K1 + hand.count, Variables([K1 * 0])
+    stepped = K1 + hand.count
+    count = Variables([K1 * 0])
     for row in loop(0, hand.count):
         number = hand.number(row) + 1
         triads.numbers.at_row(K1 + row).store(hand.if_present(row, [number], [number * 0]))
@@ -63,7 +70,8 @@ def list_batch_triads(tile: Tile) -> Value:
         for index in loop(0, stepped):
             k = numbers[index * LANES].to(I64)
             with when(k > 0):
-                first, end = triads.bounds[k - 1], triads.bounds[k]
+                first = triads.bounds[k - 1]
+                end = triads.bounds[k]
                 is_long = end - first > _SCANNED * stepped
                 for other in loop(0, where(is_long, stepped, 1)):
                     ends = Variables([first, end])
@@ -78,8 +86,11 @@ def list_batch_triads(tile: Tile) -> Value:
 
 
 def _consider(tile: Tile, entry: Value, target: Value, lane: Value, count: Variables) -> None:
-    triads, K1, size = tile.args.batch_triads, tile.args.model.K1.to(I32), tile.programs.mode_size
-    signed, k = [triads.factors[2 * entry + i] for i in range(2)], target.to(I32)
+    triads = tile.args.batch_triads
+    K1 = tile.args.model.K1.to(I32)
+    size = tile.programs.mode_size
+    signed = [triads.factors[2 * entry + i] for i in range(2)]
+    k = target.to(I32)
     l, m = (triads.index_of[larger(x, -x)] for x in signed)
     with when((l > -1) & (m > -1) & (larger(larger(l, m), k) + 1 > K1)):
         [place] = count.get()
@@ -118,7 +129,8 @@ def _added(total: Sequence[Value], c: Sequence[Value], parts: Sequence[Value]) -
     if len(total) == 1:
         return [multiply_add(parts[0] * parts[1], c[0], total[0])]
     a, b, x, y = parts
-    re, im = multiply_add(a, x, -(b * y)), multiply_add(a, y, b * x)
+    re = multiply_add(a, x, -(b * y))
+    im = multiply_add(a, y, b * x)
     return [
         multiply_add(re, c[0], multiply_add(im, -c[1], total[0])),
         multiply_add(im, c[0], multiply_add(re, c[1], total[1])),

@@ -7,7 +7,10 @@ from typing import Any, TypeAlias
 from llvmlite import ir
 from numba.core import cgutils
 
-F32, F64, I32, I64 = ir.FloatType(), ir.DoubleType(), ir.IntType(32), ir.IntType(64)
+F32 = ir.FloatType()
+F64 = ir.DoubleType()
+I32 = ir.IntType(32)
+I64 = ir.IntType(64)
 Operand: TypeAlias = "Value | float"
 
 
@@ -40,19 +43,28 @@ class Value:
     """A scalar, or a vector with a lane for each member of a tile. Operators emit instructions."""
 
     def __init__(self, builder: ir.IRBuilder, raw: Any) -> None:
-        self.builder, self.raw = builder, raw
+        self.builder = builder
+        self.raw = raw
         self.is_vector = isinstance(raw.type, ir.VectorType)
         self.element = raw.type.element if self.is_vector else raw.type
         self.is_float = not isinstance(self.element, ir.IntType)
 
     __add__ = __radd__ = _binary("add", "fadd")
     __mul__ = __rmul__ = _binary("mul", "fmul")
-    __sub__, __rsub__ = _binary("sub", "fsub"), _binary("sub", "fsub", flip=True)
-    __truediv__, __floordiv__, __mod__ = _binary("", "fdiv"), _binary("udiv"), _binary("urem")
-    __and__, __or__, __xor__ = _binary("and_"), _binary("or_"), _binary("xor")
-    __lshift__, __rshift__ = _binary("shl"), _binary("lshr")
-    __lt__, __gt__ = _comparison("<"), _comparison(">")
-    equals, differs = _comparison("=="), _comparison("!=")
+    __sub__ = _binary("sub", "fsub")
+    __rsub__ = _binary("sub", "fsub", flip=True)
+    __truediv__ = _binary("", "fdiv")
+    __floordiv__ = _binary("udiv")
+    __mod__ = _binary("urem")
+    __and__ = _binary("and_")
+    __or__ = _binary("or_")
+    __xor__ = _binary("xor")
+    __lshift__ = _binary("shl")
+    __rshift__ = _binary("lshr")
+    __lt__ = _comparison("<")
+    __gt__ = _comparison(">")
+    equals = _comparison("==")
+    differs = _comparison("!=")
 
     def __neg__(self) -> "Value":
         return self.new("fneg" if self.is_float else "neg", self.raw)
