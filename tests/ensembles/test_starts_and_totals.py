@@ -82,8 +82,8 @@ def test_the_digest_has_the_content_of_a_start_and_not_its_order():
     [
         (1.0, "must return two things"),
         ((0, -1), "0 or more"),
-        (([1, 2], 0), "2 values for 1 states"),
-        ((1j, 0), "the state is real"),
+        ((0, [1, 2]), "The mean's shape is that of the field"),
+        ((0, 1j), "must be real"),
         ((np.nan, 0), "infinite or NaN"),
     ],
 )

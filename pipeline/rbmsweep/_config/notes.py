@@ -8,6 +8,7 @@ from rbmsweep._config.labels import notes_on_labels
 from rbmsweep._config.study import Study, why_left_out
 from rbmsweep._config.tables import SweepTable
 from rbmsweep._ensembles.algorithms import ALGORITHMS, UNBATCHED
+from rbmsweep._equations.fields.tracing import needs_fields
 from rbmsweep._equations.signatures import misleading_names
 from rbmsweep._equations.tracing import misleading_shapes
 from rbmsweep._models import Model
@@ -21,7 +22,7 @@ def notes_on(
         *_nothing_to_batch(study, grid),
         *notes_on_methods(model),
         *misleading_names(model),
-        *misleading_shapes(model),
+        *(() if needs_fields(model) else misleading_shapes(model)),
         *_assumptions(study),
         *_short_regroupings(study, grid),
         *notes_on_labels(study, stored_names),

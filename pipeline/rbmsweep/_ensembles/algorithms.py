@@ -7,13 +7,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rbmsweep._equations.facts import ModelFacts
+from rbmsweep._kernels.design import Family
 
 ALGORITHMS = ("mc", "rbm", "rbm_printed", "rbm_energy", "rbm_lazy", "truncated")
 # A member of these steps modes of its own, and is never regrouped.
 UNBATCHED = ("mc", "truncated")
 EMPTY = -1
 # The latest of `scheme_version`.
-SCHEME_VERSION = 2
+SCHEME_VERSION = 3
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,12 @@ class Batching:
     partner_weights: NDArray[np.float64]  # of a second batched mode, given the first
     resolved_weight: float = 1.0
     hands_out: bool = False  # the columns go to the members at random
+
+
+def family_of(algorithm: str) -> Family:
+    if algorithm in UNBATCHED:
+        return "full"
+    return "lazy" if algorithm == "rbm_lazy" else "shared"
 
 
 def group_size(algorithm: str, M: int, p: int) -> int:
@@ -50,6 +57,8 @@ def is_banded(algorithm: str, M: int, p: int, couples_modes: bool) -> bool:
 
 def scheme_version(algorithm: str, model: ModelFacts, p: int) -> int:
     """Part of a run's identity. A change of bits raises it, for the runs that it touches alone."""
+    if model.fields:
+        return 3
     return 2 if is_banded(algorithm, model.batched_modes, p, model.couples_modes) else 1
 
 

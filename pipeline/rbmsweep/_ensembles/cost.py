@@ -9,11 +9,15 @@ import math
 from rbmsweep._ensembles.algorithms import UNBATCHED, group_size, is_banded, mean_batch_size
 from rbmsweep._ensembles.spec import RunSpec
 from rbmsweep._equations.facts import ModelFacts
+from rbmsweep._equations.fields.facts import FieldFacts
 from rbmsweep._kernels.design import BAND, LANES
 from rbmsweep._kernels.design import round_up as round_up
 
 # A multiple of so many members leaves no vector lane idle, on any backend.
 MEMBER_MULTIPLE = LANES
+# In nanoseconds, for one member.
+_FIELD_OPERATION = 0.06
+_FIELD_NORMAL = 1.5
 
 
 def member_seconds(model: ModelFacts, spec: RunSpec) -> float:
@@ -24,6 +28,9 @@ def member_seconds(model: ModelFacts, spec: RunSpec) -> float:
     felt = _felt_modes(model, spec)
     modes = K1 + felt
     is_batched = spec.algorithm not in UNBATCHED
+
+    if model.fields:
+        return 1e-9 * _field_nanoseconds(model, model.fields, spec)
 
     a_part = 1.55 if model.complex_modes else 0.95
     nanoseconds = 3 + 3 * model.mean_size + size * a_part * modes
@@ -49,6 +56,23 @@ def member_seconds(model: ModelFacts, spec: RunSpec) -> float:
     return 1e-9 * (start + nanoseconds * spec.steps)
 
 
+def _field_nanoseconds(model: ModelFacts, fields: FieldFacts, spec: RunSpec) -> float:
+    felt = _felt_modes(model, spec)
+    modes = model.parameters["K1"] + felt
+    mode_numbers = modes * (1 + model.complex_modes)
+    numbers = sum(component.size for component in fields.components) + mode_numbers
+    # Each of the four stages evaluates the terms, and takes a few operations for each number.
+    operations = 4 * (
+        fields.drift_work + fields.noise_work + modes * fields.mode_work + 4 * numbers
+    )
+    normals = 2 * (fields.increments + mode_numbers) * (spec.stride // spec.noise_stride)
+    a_step = 1 + _FIELD_OPERATION * operations + _FIELD_NORMAL * normals
+    if spec.algorithm not in UNBATCHED:
+        a_mode = 60 + fields.mode_work * (4 if spec.algorithm == "rbm_lazy" else 0.3)
+        a_step += felt * a_mode * spec.stride / spec.tau_steps
+    return 150 + 10 * numbers + a_step * spec.steps
+
+
 def members_together(model: ModelFacts, spec: RunSpec) -> int:
     """The members that are simulated together, whether or not all are wanted."""
     M = model.batched_modes
@@ -67,6 +91,11 @@ def member_bytes(model: ModelFacts, spec: RunSpec) -> int:
     """The memory that each member needs while it is stepped."""
     mode_size = 1 + model.complex_modes
     resolved = 200 + 24 * len(model.states)
+    if model.fields:
+        numbers = sum(component.size for component in model.fields.components)
+        resolved += 32 * numbers
+        if spec.algorithm == "rbm_lazy":
+            resolved += 8 * numbers * (model.batched_modes + 5 * spec.p)
     if spec.algorithm in UNBATCHED:
         return resolved + 20 * mode_size * model.batched_modes
     if spec.algorithm == "rbm_lazy":

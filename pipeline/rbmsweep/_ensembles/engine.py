@@ -7,39 +7,49 @@ import numpy as np
 
 from rbmsweep._ensembles.algorithms import group_size, own_batched_modes
 from rbmsweep._ensembles.backend import LARGEST, Backend, has_diverged, is_sound
+from rbmsweep._ensembles.field_backend import FieldBackend
 from rbmsweep._ensembles.given import GivenNormals
 from rbmsweep._ensembles.spec import RunSpec, Timing
 from rbmsweep._ensembles.streams import seed_after
-from rbmsweep._ensembles.tile_backend import TileBackend, normals_a_step
+from rbmsweep._ensembles.tile_backend import TileBackend
+from rbmsweep._equations.components import labels_of
 from rbmsweep._equations.facts import ModelFacts
+from rbmsweep._equations.fields.tracing import is_stepped_as_fields
 from rbmsweep._equations.system import System
 from rbmsweep._errors import DivergenceError
 from rbmsweep._kernels import scheme as tile_scheme
 from rbmsweep._kernels.arguments import Float64s, Int64s
 from rbmsweep._kernels.design import BAND, round_up
+from rbmsweep._kernels.fields import scheme as field_scheme
 from rbmsweep._models.base import mode_names
 
 _KEPT_VALUES = 2**16
 
 # A system at one step, as plain data. Outside its backend, only K, K1, start, unguarded and
 # nbytes are read.
-Scheme: TypeAlias = tile_scheme.Scheme
+Scheme: TypeAlias = tile_scheme.Scheme | field_scheme.FieldScheme
 
 
 def discretise(system: System, dt: float) -> Scheme:
     """The scheme of the backend that serves this system."""
+    if is_stepped_as_fields(system.model):
+        return field_scheme.discretise(system, dt)
     return tile_scheme.discretise(system, dt)
 
 
-def backend_for(scheme: Scheme, name: str, spec: RunSpec, members: range) -> Backend:
+def backend_for(
+    scheme: Scheme, name: str, spec: RunSpec, members: range, given: GivenNormals | None = None
+) -> Backend:
     """`members` starts at the first member of a group, and the scheme's step is `spec.dt`."""
     spec = replace(spec, seed=seed_after(scheme.start.lineage, spec.seed))
-    return TileBackend(scheme, name, spec, members)
+    if isinstance(scheme, field_scheme.FieldScheme):
+        return FieldBackend(scheme, name, spec, members, given)
+    return TileBackend(scheme, name, spec, members, given)
 
 
 def normals_a_path(scheme: Scheme, steps: int) -> int:
     """Of one member of the full model: those of its start, and of so many steps."""
-    return len(scheme.start.mean) + steps * normals_a_step(scheme)
+    return len(scheme.start.mean) + steps * scheme.normals_a_step
 
 
 def backend_on(given: GivenNormals, scheme: Scheme, name: str, timing: Timing) -> Backend:
@@ -47,7 +57,7 @@ def backend_on(given: GivenNormals, scheme: Scheme, name: str, timing: Timing) -
     if given.normals.shape[1] < normals_a_path(scheme, timing.steps):
         raise ValueError("the given normals end before the path does")
     members = range(len(given.slots))
-    backend = TileBackend(scheme, name, RunSpec("mc", len(members), 0, timing), members, given)
+    backend = backend_for(scheme, name, RunSpec("mc", len(members), 0, timing), members, given)
     backend.write_state(given.start(scheme.start))
     return backend
 
@@ -55,7 +65,10 @@ def backend_on(given: GivenNormals, scheme: Scheme, name: str, timing: Timing) -
 def own_labels(model: ModelFacts, spec: RunSpec) -> tuple[str, ...]:
     """The names of the components of a member's own state."""
     modes = model.parameters["K1"] + own_batched_modes(spec.algorithm, model.batched_modes, spec.p)
-    return (*model.states[: model.mean_size], *mode_names(modes, model.complex_modes))
+    of_mean = (
+        labels_of(model.fields.components) if model.fields else model.states[: model.mean_size]
+    )
+    return (*of_mean, *mode_names(modes, model.complex_modes))
 
 
 def check_compiler() -> None:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from rbmsweep._clock import cpu_time
-from rbmsweep._ensembles.algorithms import UNBATCHED, batching, is_banded
+from rbmsweep._ensembles.algorithms import batching, family_of, is_banded
 from rbmsweep._ensembles.arrangement import Arrangement
 from rbmsweep._ensembles.backend import Backend, has_diverged
 from rbmsweep._ensembles.banding import Banding
@@ -14,7 +14,7 @@ from rbmsweep._ensembles.seating import Seating
 from rbmsweep._ensembles.spec import RunSpec
 from rbmsweep._ensembles.tile_arguments import starting_arguments
 from rbmsweep._kernels.arguments import Float64s, Int64s, Packed, realign
-from rbmsweep._kernels.design import LANES, Design, Family
+from rbmsweep._kernels.design import LANES, Design
 from rbmsweep._kernels.scheme import Scheme
 
 _BUFFERED_VALUES = 2**20
@@ -169,21 +169,10 @@ class TileBackend(Backend):
             self._args.members.state[tile, -size:, lane] = steps * state[diverged, :size]
 
 
-def normals_a_step(scheme: Scheme) -> int:
-    """Of the full model."""
-    design = Design(scheme.programs, "full")
-    return design.mean_normals + scheme.K * design.mode_normals
-
-
 def _design_of(scheme: Scheme, spec: RunSpec, has_given_normals: bool) -> Design:
-    family: Family = "shared"
-    if spec.algorithm in UNBATCHED:
-        family = "full"
-    elif spec.algorithm == "rbm_lazy":
-        family = "lazy"
     M = scheme.K - scheme.K1
     in_bands = is_banded(spec.algorithm, M, spec.p, scheme.programs.couples_modes)
-    return Design(scheme.programs, family, in_bands, has_given_normals)
+    return Design(scheme.programs, family_of(spec.algorithm), in_bands, has_given_normals)
 
 
 def _arrange(

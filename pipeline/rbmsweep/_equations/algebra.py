@@ -6,7 +6,7 @@ depends on the mode from the part that depends on the member.
 """
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property, reduce
 from typing import Any, TypeAlias
 
@@ -204,7 +204,7 @@ def finite_where(is_unused: Any, expression: Sum) -> Sum:
     terms = {}
     for atom, coefficient in expression.terms.items():
         arguments = tuple(finite_where(is_unused, argument) for argument in atom.arguments)
-        terms[Atom(atom.name, arguments)] = mended(coefficient)
+        terms[replace(atom, arguments=arguments)] = mended(coefficient)
     return _tidy(mended(expression.constant), terms)
 
 

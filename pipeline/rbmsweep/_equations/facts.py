@@ -4,16 +4,24 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
+from rbmsweep._equations.components import labels_of
+from rbmsweep._equations.fields.equations import FieldEquations
+from rbmsweep._equations.fields.facts import FieldFacts, field_digest, field_facts
+from rbmsweep._equations.fields.tracing import field_equations, is_stepped_as_fields, needs_fields
 from rbmsweep._equations.identity import digest_of
+from rbmsweep._equations.symbols import Symbol
 from rbmsweep._equations.system import System
 from rbmsweep._equations.tracing import Equations
 from rbmsweep._errors import InputError
 from rbmsweep._models import BUILT_IN
-from rbmsweep._models.base import Model, is_built_in, state_names
+from rbmsweep._models.base import Model, is_built_in, mode_names
 from rbmsweep._models.parameters import stored_parameters
 
 _BUILT_IN_NAMES = {kind: name for name, kind in BUILT_IN.items()}
+# The inputs of each term whose changes an idle mode misses.
+_FROZEN_INPUTS = ("growth", "t"), ("forcing", "t"), ("mode_noise", "ut")
 
 
 @dataclass(frozen=True)
@@ -24,7 +32,7 @@ class ModelFacts:
     parameters: dict[str, Any]
     digest: str
     states: tuple[str, ...]
-    mean_size: int
+    mean_size: int  # how many of the states are not modes
     complex_modes: bool
     is_dense: bool
     has_energies: bool
@@ -35,6 +43,7 @@ class ModelFacts:
     batched_in_triad: int = 0  # the most different batched modes in one of them
     undamped_modes: int = 0  # how many of the batched modes
     unguarded: tuple[str, ...] = ()  # the functions that may give NaN, each with its term
+    fields: FieldFacts | None = None  # if the model is stepped as fields
 
     @property
     def couples_modes(self) -> bool:
@@ -46,40 +55,37 @@ class ModelFacts:
 
 
 def describe(system: System) -> ModelFacts:
-    model = system.model
-    equations = Equations(model)
-    digest = digest_of(system, equations)
-    if digest != digest_of(system, Equations(model)):
+    first, second = (_facts(system) for _ in range(2))
+    if first.digest != second.digest:
         raise InputError(
-            f"{type(model).__name__} gives other equations each time: "
+            f"{type(system.model).__name__} gives other equations each time: "
             "draw its random coefficients from a generator with a fixed seed"
         )
-    energies = equations.energies()[model.K1 :]
+    return first
+
+
+@np.errstate(all="ignore")
+def _facts(system: System) -> ModelFacts:
+    model = system.model
+    fields = field_equations(system) if is_stepped_as_fields(model) else None
+    saved = labels_of(tuple(fields.saved)) if fields else model.mean_names
+    traced = _of_fields(system, fields) if fields and needs_fields(model) else _of_symbols(system)
     return ModelFacts(
         name=_BUILT_IN_NAMES.get(type(model), type(model).__name__.lower()),
         parameters=stored_parameters(model),
-        digest=digest,
-        states=state_names(model),
-        mean_size=equations.size,
+        states=(*saved, *mode_names(model.K1, model.complex_modes)),
+        mean_size=len(saved),
         complex_modes=model.complex_modes,
-        is_dense=equations.is_dense,
-        has_energies=bool((np.isfinite(energies) & (energies > 0)).all()),
         is_built_in=is_built_in(model),
-        totals=tuple(total.label for total in system.totals)
-        + tuple(path.label for path in system.paths),
-        frozen_terms=tuple(
-            name
-            for name, inputs in (("growth", "t"), ("forcing", "t"), ("mode_noise", "ut"))
-            if getattr(equations, name).depends_on(inputs)
-        ),
-        triads=len(equations.triads),
-        batched_in_triad=equations.triads.most_batched(model.K1),
-        undamped_modes=_undamped_modes(equations),
-        unguarded=equations.unguarded(),
+        totals=system.derived_labels,
+        fields=field_facts(fields) if fields else None,
+        **traced,
     )
 
 
 def depends_on_time(model: Model) -> bool:
+    if needs_fields(model):
+        return any("t" in term.inputs for term in field_equations(System(model)).terms())
     equations = Equations(model)
     terms = (
         *equations.mean_drift(equations.u, equations.t),
@@ -94,10 +100,45 @@ def depends_on_time(model: Model) -> bool:
     return any(term.depends_on("t") for term in terms)
 
 
-def _undamped_modes(equations: Equations) -> int:
+def _of_symbols(system: System) -> dict[str, Any]:
+    model = system.model
+    equations = Equations(model)
+    return {
+        "digest": digest_of(system, equations),
+        "is_dense": equations.is_dense,
+        "has_energies": _are_positive(equations.energies()[model.K1 :]),
+        "frozen_terms": tuple(
+            name for name, inputs in _FROZEN_INPUTS if getattr(equations, name).depends_on(inputs)
+        ),
+        "triads": len(equations.triads),
+        "batched_in_triad": equations.triads.most_batched(model.K1),
+        "undamped_modes": _undamped_modes(equations.growth, model),
+        "unguarded": equations.unguarded(),
+    }
+
+
+def _of_fields(system: System, equations: FieldEquations) -> dict[str, Any]:
+    modes = equations.modes
+    terms = {"growth": modes.growth, "forcing": modes.forcing, "mode_noise": modes.noise}
+    return {
+        "digest": field_digest(system, equations),
+        "is_dense": False,
+        "has_energies": _are_positive(modes.energies()[modes.K1 :]),
+        "frozen_terms": tuple(
+            name for name, inputs in _FROZEN_INPUTS if terms[name].symbol.depends_on(inputs)
+        ),
+        "undamped_modes": _undamped_modes(modes.growth.symbol, system.model),
+        "unguarded": equations.unguarded(),
+    }
+
+
+def _are_positive(energies: NDArray[np.float64]) -> bool:
+    return bool((np.isfinite(energies) & (energies > 0)).all())
+
+
+def _undamped_modes(growth: Symbol, model: Model) -> int:
     """Those whose growth has no real part, whatever the state."""
-    rate, model = equations.growth.re, equations.model
     is_undamped = np.ones(model.K, bool)
-    for coefficient in rate.constant, *rate.terms.values():
+    for coefficient in growth.re.coefficients:
         is_undamped &= coefficient == 0
     return int(is_undamped[model.K1 :].sum())

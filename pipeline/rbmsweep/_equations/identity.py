@@ -37,7 +37,7 @@ def _pieces(system: System, equations: Equations) -> Iterator[bytes]:
         yield np.stack([triads.k, triads.l, triads.m]).astype("<i4").tobytes()
         # A part that should be zero is often rounding noise, so digits count from the modulus.
         size = abs(triads.c)
-        yield from map(_rounded, (size, triads.c.real / size + 3, triads.c.imag / size + 3))
+        yield from map(rounded, (size, triads.c.real / size + 3, triads.c.imag / size + 3))
     elif may_offset_stiffness(equations.growth.re) and not is_built_in(system.model):
         yield b"offset stiffness"
     if system.totals:
@@ -46,10 +46,14 @@ def _pieces(system: System, equations: Equations) -> Iterator[bytes]:
     if system.paths:
         yield repr([path.label for path in system.paths]).encode()
         yield from _formulas(watched_values(system), (K,))
+    yield from start_pieces(system)
+
+
+def start_pieces(system: System) -> Iterator[bytes]:
     if not (law := start_law(system)).is_same(default_law(system.model)):
         yield b"start"
         # A computed start may differ in its last bits, but one that is given has none to spare.
-        yield from map(_rounded, (law.mean, law.std, law.given.astype(float)))
+        yield from map(rounded, (law.mean, law.std, law.given.astype(float)))
         yield repr(sorted(system.start.gaussians.items())).encode()
         yield (law.ensemble + 0.0).astype("<f8").tobytes()
         yield law.lineage.encode()
@@ -62,10 +66,10 @@ def _formulas(terms: Iterable[Symbol], shape: tuple[int, ...]) -> Iterator[bytes
     if is_corrected(parts):
         yield repr(flatten(parts, Constants(), CoefficientTable(shape)).instructions).encode()
     yield repr((program.instructions, program.outputs)).encode()
-    yield from map(_rounded, (np.array(constants.values), *table.columns))
+    yield from map(rounded, (np.array(constants.values), *table.columns))
 
 
-def _rounded(numbers: NDArray[Any]) -> bytes:
+def rounded(numbers: NDArray[Any]) -> bytes:
     """Ten digits of each: NumPy's exp and pow differ in the last bit from machine to machine."""
     bits = (numbers + 0.0).view(np.uint64)
     return ((bits + np.uint64(1 << 19)) >> np.uint64(20)).astype("<u8").tobytes()

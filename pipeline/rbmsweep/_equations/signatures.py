@@ -24,6 +24,8 @@ POSITIONS = {
     "mean_start": (),
     "mode_start": ("k",),
     "triads": (),
+    "mean_growth": (),
+    "mean_outputs": ("u", "t"),
 }
 _BY_NAME = "u", "t"
 _LIKE_A_MODE = re.compile(r"v(_?[kl])?|modes?", re.IGNORECASE)
@@ -37,6 +39,12 @@ def bound(model: Model, term: str) -> Callable[..., Any]:
     return lambda **values: method(
         *(values[meaning] for _, meaning in positional), **{name: values[name] for name in keywords}
     )
+
+
+def takes_increments(model: Model) -> bool:
+    """Whether `mean_noise` gets dW and returns the noise itself, rather than its amplitude."""
+    positional, keywords = _meanings(model, "mean_noise")
+    return "dW" in keywords or any(meaning == "dW" for _, meaning in positional)
 
 
 def misleading_names(model: Model) -> Iterator[str]:
@@ -86,7 +94,9 @@ def _meanings(model: Model, term: str) -> tuple[list[tuple[str, str]], list[str]
         raise refuse("this is a term, so it must be a method") from None
     listed = [p for p in parameters if p.kind <= _Parameter.POSITIONAL_OR_KEYWORD]
     takes_more = any(p.kind is _Parameter.VAR_POSITIONAL for p in parameters)
-    by_name = _BY_NAME if "start" not in term and term != "triads" else ()
+    by_name: tuple[str, ...] = _BY_NAME if usual_meanings and term != "mode_start" else ()
+    if term == "mean_noise":
+        by_name = (*_BY_NAME, "dW")
     needed = [meaning for meaning in usual_meanings if meaning not in _BY_NAME]
     others = [p for p in listed if p.name not in by_name and p.default is p.empty]
     # In feedback(self, k, u) the second argument can only be the mode.

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from rbmsweep._equations.components import check_moments, labels_of, mean_start_of, two_moments
 from rbmsweep._equations.mode_numbers import mode_numbers
 from rbmsweep._equations.signatures import bound
 from rbmsweep._equations.system import System
@@ -35,16 +36,20 @@ class StartLaw:
 
 
 def default_law(model: Model) -> StartLaw:
-    return _gaussian(model, (0.0, model.initial_std), (0.0, model.initial_std))
+    size = len(model.mean_names)
+    of_mean = np.zeros(size), np.full(size, model.initial_std)
+    return _gaussian(model, of_mean, (0.0, model.initial_std))
 
 
 def start_law(system: System) -> StartLaw:
-    model, start = system.model, system.start
-    of_modes = _moments(model, "mode_start", model.K) if model.K else (0.0, 0.0)
-    law = _gaussian(model, _moments(model, "mean_start", len(model.mean_names)), of_modes)
+    model = system.model
+    start = system.start
+    of_mean = mean_start_of(model)
+    of_modes = _mode_moments(model) if model.K else (0.0, 0.0)
+    law = _gaussian(model, (of_mean.mean, of_mean.std), of_modes)
     if not (start.gaussians or start.states):
         return law
-    names = (*model.mean_names, *mode_names(model.K, model.complex_modes))
+    names = (*labels_of(of_mean.components), *mode_names(model.K, model.complex_modes))
     places = {name: index for index, name in enumerate(names)}
     for name in {*start.gaussians, *start.states} - places.keys():
         raise InputError(f"start: the model has no state {name!r}. {suggest(name, names[:20])}")
@@ -59,7 +64,8 @@ def start_law(system: System) -> StartLaw:
 
 
 def _gaussian(model: Model, of_mean: tuple[Any, Any], of_modes: tuple[Any, Any]) -> StartLaw:
-    size, parts = len(model.mean_names), 1 + model.complex_modes
+    size = len(of_mean[0])
+    parts = 1 + model.complex_modes
     mean, std = np.zeros((2, size + model.K * parts))
     mean[:size], std[:size] = of_mean
     for part, values in enumerate((np.real(of_modes[0]), np.imag(of_modes[0]))[:parts]):
@@ -67,21 +73,15 @@ def _gaussian(model: Model, of_mean: tuple[Any, Any], of_modes: tuple[Any, Any])
     return StartLaw(mean, std, np.zeros(0, np.int64), np.zeros((0, 0)))
 
 
-def _moments(model: Model, term: str, count: int) -> tuple[Any, Any]:
-    method = bound(model, term)
-    with user_code(locate(model, term)), np.errstate(all="ignore"):
-        result = method(k=mode_numbers(np.arange(1, count + 1)))
-        if not (isinstance(result, tuple | list) and len(result) == 2):
-            raise TypeError("it must return two things: the mean and the standard deviation")
-        mean, std = (np.asarray(each, complex) for each in result)
+def _mode_moments(model: Model) -> tuple[Any, Any]:
+    method = bound(model, "mode_start")
+    with user_code(locate(model, "mode_start")), np.errstate(all="ignore"):
+        result = method(k=mode_numbers(np.arange(1, model.K + 1)))
+        mean, std = (np.asarray(each, complex) for each in two_moments(result))
         for values in mean, std:
-            if values.shape not in ((), (1,), (count,)):
-                raise ValueError(f"it gives {values.size} values for {count} states")
-        if not (np.isfinite(mean).all() and np.isfinite(std).all()):
-            raise ValueError("the start is infinite or NaN")
-        if std.imag.any() or (std.real < 0).any():
-            raise ValueError("a standard deviation must be real, and 0 or more")
-        is_complex = term == "mode_start" and model.complex_modes
-        if mean.imag.any() and not is_complex:
+            if values.shape not in ((), (1,), (model.K,)):
+                raise ValueError(f"it gives {values.size} values for {model.K} states")
+        check_moments(mean, std)
+        if mean.imag.any() and not model.complex_modes:
             raise ValueError("the mean is complex, but the state is real")
-    return mean if is_complex else mean.real, std.real
+    return mean if model.complex_modes else mean.real, std.real

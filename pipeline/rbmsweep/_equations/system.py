@@ -61,3 +61,8 @@ class System:
     start: Start = field(default_factory=Start)
     totals: tuple[Total, ...] = ()
     paths: tuple[PathObservable, ...] = ()
+
+    @property
+    def derived_labels(self) -> tuple[str, ...]:
+        """Of the columns that a run stores after its states."""
+        return (*(total.label for total in self.totals), *(path.label for path in self.paths))

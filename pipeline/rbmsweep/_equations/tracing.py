@@ -186,7 +186,8 @@ def misleading_shapes(model: Model) -> Iterator[str]:
     if is_sequence and any(np.asarray(row).ndim for row in noise):
         yield (
             "mean_noise() returns a matrix, but it is not taken as one: each row is the amplitude "
-            "of one component's own, independent noise. Return one value for each name."
+            "of one component's own, independent noise. Return one value for each name, or for "
+            "correlated noise set noise_shape, and return G @ dW from mean_noise(self, dW)."
         )
 
 

@@ -26,6 +26,9 @@ from numba.extending import intrinsic
 from rbmsweep._errors import InputError
 from rbmsweep._kernels.arguments import Draws, Int64s, Mixing, Stepping
 from rbmsweep._kernels.design import LANES, Design
+from rbmsweep._kernels.fields import code as field_code
+from rbmsweep._kernels.fields.arguments import FieldStepping
+from rbmsweep._kernels.fields.instructions import Listing
 from rbmsweep._kernels.given import write_mixing
 from rbmsweep._kernels.loops import write_stepping
 from rbmsweep._kernels.memory import unpack
@@ -53,8 +56,14 @@ def stepping_kernel(design: Design) -> Kernel:
 
 
 @functools.cache
-def drawing_kernel() -> Kernel:
-    return load_kernel("draws", Draws, write_draws)
+def field_kernel(listing: Listing) -> Kernel:
+    write = functools.partial(field_code.write_stepping, listing)
+    return load_kernel(repr(listing), FieldStepping, write, listing.lanes)
+
+
+@functools.cache
+def drawing_kernel(lanes: int = LANES) -> Kernel:
+    return load_kernel("draws", Draws, write_draws, lanes)
 
 
 @functools.cache
@@ -74,7 +83,7 @@ def load_kernel(
         return context.get_dummy_value()
 
     body = intrinsic(lambda context, words: (numba.void(words), generate))
-    return compiled(description, body, numba.void(_WORDS))
+    return compiled(f"{description} on {lanes} lanes", body, numba.void(_WORDS))
 
 
 def compiled(description: str, body: Any, signature: Any) -> Callable[..., None]:

@@ -14,6 +14,7 @@ from rbmsweep._equations.symbols import Symbol, symbol
 from rbmsweep._equations.system import System
 from rbmsweep._equations.tracing import Equations, vector
 from rbmsweep._equations.triads import Triads
+from rbmsweep._kernels.design import Design
 from rbmsweep._kernels.programs import Paths, Programs
 from rbmsweep._kernels.runge_kutta_scheme import forcing_terms, runge_kutta_of
 from rbmsweep._kernels.splitting_scheme import splitting_of
@@ -41,6 +42,12 @@ class Scheme:
     @property
     def K(self) -> int:
         return len(self.table)
+
+    @property
+    def normals_a_step(self) -> int:
+        """Of the full model."""
+        design = Design(self.programs, "full")
+        return design.mean_normals + self.K * design.mode_normals
 
     @property
     def nbytes(self) -> int:

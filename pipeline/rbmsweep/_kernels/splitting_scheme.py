@@ -55,7 +55,7 @@ def splitting_of(
     batch_step = program([*stepped(fast_decay, _rotation(z.im, "rough_"), noise), z.re])
     batch_columns = len(table.columns)
     catch_up, rough_catch_up = (
-        program(parts(_caught_up(v, z, kick, sigma, normal, precision)))
+        program(parts(caught_up(v, z, kick, sigma, normal, symbol("steps"), precision)))
         for precision in ("step_", "rough_")
     )
     return Splitting(
@@ -113,11 +113,10 @@ def _rotation(phase: Sum, precision: str) -> Symbol:
     return Symbol(apply(f"{precision}cos", phase), apply(f"{precision}sin", phase))
 
 
-def _caught_up(
-    v: Symbol, z: Symbol, kick: Symbol, sigma: Symbol, normal: Symbol, precision: str
+def caught_up(
+    v: Symbol, z: Symbol, kick: Symbol, sigma: Symbol, normal: Symbol, steps: Symbol, precision: str
 ) -> Symbol:
     """One exact step that is `steps` times as long."""
-    steps = symbol("steps")
     z = z * steps
     decay = Symbol(apply(f"{precision}exp", z.re))
     noise = sigma * Symbol(apply(f"{precision}sqrt", steps.re)) * _damped_noise(z.re, decay, normal)

@@ -29,6 +29,9 @@ class Model(Declared):
 
     mean_names: ClassVar[tuple[str, ...]] = ("u",)
     complex_modes: ClassVar[bool] = False
+    # These have no value here, since a model may have parameters with the same names.
+    noise_shape: ClassVar[tuple[int, ...]]
+    noise_sense: ClassVar[str]
 
     K: int = 100
     K1: int = 0
@@ -36,6 +39,10 @@ class Model(Declared):
 
     def mean_drift(self, u: Value, t: Value) -> Value:
         """The mean state's own drift, forcing included."""
+        return 0.0
+
+    def mean_growth(self) -> Value:
+        """Constant coefficients of u in its own equation. They may be stiff."""
         return 0.0
 
     def mean_noise(self, t: Value) -> Value:
@@ -72,6 +79,10 @@ class Model(Declared):
         A negative l or m means the conjugate of that mode. Repeated entries add up.
         """
         return (), (), (), ()
+
+    def mean_outputs(self, u: Value, t: Value) -> dict[str, Value]:
+        """Real numbers and arrays by name, which are stored in place of the fields."""
+        return {}
 
     def mean_start(self) -> tuple[Value, Value]:
         """The mean and standard deviation of u at the start."""

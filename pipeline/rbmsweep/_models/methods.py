@@ -7,17 +7,18 @@ from collections.abc import Iterable, Iterator
 from types import CodeType, FunctionType
 from typing import Any
 
-from rbmsweep._errors import InputError
+from rbmsweep._errors import InputError, match_name
 from rbmsweep._models.base import Model
 from rbmsweep._models.loading import locate
 
 # A model may have a helper with a name like a later term's, from before that term was one.
-_LATER_TERMS = ("triads", "mean_start", "mode_start")
+_LATER_TERMS = ("triads", "mean_start", "mode_start", "mean_growth", "mean_outputs")
 _FIRST_TERMS = (
     *("mean_drift", "mean_noise", "feedback", "growth"),
     *("forcing", "mode_noise", "pair_feedback", "coupling"),
 )
 TERMS = (*_FIRST_TERMS, *_LATER_TERMS)
+_SENSES = "ito", "stratonovich"
 
 
 def check_spelling(model: Model) -> None:
@@ -42,10 +43,31 @@ def is_helper(model: Model, term: str) -> bool:
     if not inspect.isroutine(method := getattr(model, term)):
         return True
     try:
-        inspect.signature(method).bind(*["k"] * (term == "mode_start"))
+        if term != "mean_outputs":
+            inspect.signature(method).bind(*["k"] * (term == "mode_start"))
     except TypeError:
         return term in _called(kind)
-    return term in _reached(kind, _FIRST_TERMS)
+    # A noise is often written in terms of the damping that it balances.
+    callers = [each for each in _FIRST_TERMS if not (term == "mean_growth" and "noise" in each)]
+    return term in _reached(kind, callers)
+
+
+def defines(model: Model, term: str) -> bool:
+    """Whether the model has this term."""
+    is_inherited = getattr(type(model), term, None) is getattr(Model, term)
+    return not (is_inherited or is_helper(model, term))
+
+
+def is_stratonovich(model: Model) -> bool:
+    """A parameter or a method with the name `noise_sense` is the model's own."""
+    sense = getattr(model, "noise_sense", "ito")
+    if "noise_sense" in type(model).model_fields or inspect.isroutine(sense):
+        return False
+    if (known := match_name(str(sense).replace("ô", "o"), _SENSES)) is None:
+        raise InputError(
+            f'{type(model).__name__}: noise_sense must be "ito" or "stratonovich", not {sense!r}'
+        )
+    return known == "stratonovich"
 
 
 def notes_on_methods(model: Model) -> Iterator[str]:
@@ -58,6 +80,11 @@ def notes_on_methods(model: Model) -> Iterator[str]:
             f"nothing calls {', '.join(f'{name}()' for name in names)} of {kind.__name__}, so the "
             f"equations do not have {'them' if names[1:] else 'it'}.{guess} The terms are "
             f"{', '.join(TERMS)}. Start the name of any other method with _."
+        )
+    if "noise_sense" in kind.model_fields:
+        yield (
+            f"noise_sense is a parameter of {kind.__name__}, so the noise is meant in Itô's sense. "
+            'For the other, leave out the type: noise_sense = "stratonovich".'
         )
     for term in _LATER_TERMS:
         if is_helper(model, term) and inspect.isroutine(getattr(model, term)):
