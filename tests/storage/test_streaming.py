@@ -35,7 +35,7 @@ def test_records_come_back_in_place_however_they_are_chunked(
 @pytest.mark.parametrize("labels", [[True, False], [-3, 2**40], [0.1], [1j], ["", "é∞"], []])
 def test_labels_keep_their_type(tmp_path, labels):
     root = NewGroup(tmp_path / "a", {})
-    root.add_labels("x", "some x", labels)
+    root.add_coordinates({"x": labels}, {"x": "some x"})
     root.close()
     found = zarr.open_consolidated(tmp_path / "a", mode="r")["x"][:]
     np.testing.assert_array_equal(found, np.array(labels), strict=True)

@@ -11,6 +11,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from rbmsweep._api.labels import check_names, find_run, one_label
+from rbmsweep._config.manifest import from_manifest
 from rbmsweep._config.resolve import known_states
 from rbmsweep._config.start_origin import SEED_KEY
 from rbmsweep._config.study import Study
@@ -19,7 +20,6 @@ from rbmsweep._equations.observables import Observer
 from rbmsweep._errors import InputError, suggest, with_short_tracebacks
 from rbmsweep._storage.reading import open_group
 from rbmsweep._storage.snapshot import Snapshot
-from rbmsweep._sweep.stores.manifest import from_manifest
 from rbmsweep._sweep.stores.output import SweepOutput
 from rbmsweep._sweep.stores.reading import open_samples
 from rbmsweep._sweep.stores.run_store import is_whole

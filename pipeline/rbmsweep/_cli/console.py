@@ -11,7 +11,7 @@ from rich.console import Console
 from rbmsweep._runtime.progress import DAY, Progress, duration_text
 
 if TYPE_CHECKING:
-    from rbmsweep._plots.tables import Table
+    from rbmsweep._plots.tables import TextTable
     from rbmsweep._sweep.figures.verdicts import Verdict
 
 INTERRUPTED = 130  # the exit status after Ctrl-C
@@ -36,7 +36,7 @@ class Terminal(Progress):
     def warn(self, text: str) -> None:
         print(text, file=sys.stderr, flush=True)
 
-    def show(self, table: "Table") -> None:
+    def show(self, table: "TextTable") -> None:
         self.note(f"\n{table.title}")
         self._grid([table.columns, *table.rows], ">" * len(table.columns))
         if table.rows_left_off:

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ from rbmsweep._forecast.finishing import FinishedVariant
 from rbmsweep._forecast.levels.variants import ForecastVariant
 from rbmsweep._forecast.stores import forecast_format as names
 from rbmsweep._forecast.stores.forecast_format import FORECAST, VARIABLES
+from rbmsweep._plots.config_text import config_text
 from rbmsweep._provenance import now, versions
 from rbmsweep._runtime.meter import Meter
 from rbmsweep._runtime.output import Output
@@ -21,7 +23,8 @@ from rbmsweep._statistics.moments import STATISTICS
 from rbmsweep._storage.format import FORMAT_KEY, FORMAT_VERSION
 from rbmsweep._storage.reading import open_group
 from rbmsweep._storage.snapshot import Snapshot
-from rbmsweep._storage.streaming import ArrayStream, NewGroup
+from rbmsweep._storage.streaming import NewGroup
+from rbmsweep._storage.variables import sizes_of
 from rbmsweep._storage.zarr_metadata import fill_of
 from rbmsweep._version import __version__
 
@@ -66,10 +69,11 @@ def publish_report(
     report = PublishedReport(
         output, "forecast-report", names.FORECAST_REPORT, names.FORECAST_FIGURES
     )
+    config = config_text(replace(checked, tolerance=None))
     stamps = [(x.attrs["created"], x.cpu_seconds.values.tolist()) for x in forecasts.values()]
     made_from = fingerprint(PublishedStore(output, FORECAST).made_from, stamps, checked.figures)
     if not report.is_from(made_from):
-        report.replace(render_forecast(checked, forecasts), made_from)
+        report.replace(render_forecast(forecasts, config, checked.figures), made_from)
 
 
 def _write(
@@ -81,16 +85,14 @@ def _write(
         own = sorted((x for x in records if x.variant.label == study.label), key=_index_of)
         group = root.add_group(study.label, stamp | _attributes(checked, study, own))
         labels = _coordinates(study, own)
-        for name, values in labels.items():
-            group.add_labels(name, names.COORDINATES.get(name, f"parameter {name}"), values)
-        for name, (dimensions, long_name, dtype) in VARIABLES.items():
-            outer, inner = ({key: len(labels[key]) for key in x} for x in (study.vary, dimensions))
-            stream = ArrayStream(group, name, long_name, outer, inner, dtype)
+        group.add_coordinates(labels, names.COORDINATES)
+        for name, variable in VARIABLES.items():
+            stream = group.add_variable(name, variable, study.vary, labels)
             for record in own:
                 if name == "cpu_seconds":
                     costs.append((stream, record.arrays[name]))
                 else:
-                    stream.append(_placed(name, study, record, inner))
+                    stream.append(_placed(name, study, record, sizes_of(variable.inner, labels)))
     root.close()
     # Last, so that it counts the writing too. The variants share it by their own times.
     factor = 1 + meter.seconds / max(sum(seconds for _, seconds in costs), 1e-9)

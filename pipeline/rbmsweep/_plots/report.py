@@ -1,81 +1,41 @@
-"""What both reports need: their templates, and the config as text."""
+"""A report: one HTML page that holds its own figures. This imports no matplotlib."""
 
+import base64
+import html
 import json
-from collections.abc import Mapping
+import re
+from collections.abc import Sequence
 from typing import Any
 
 import jinja2
 
-from rbmsweep._config.study import CheckedConfig, Study
 
-
-def template(name: str) -> jinja2.Template:
-    """`name` is a path in the package."""
+def render_page(template: str, **context: Any) -> bytes:
+    """`template` is a path in the package. It extends page.html.jinja, and uses its macros."""
     loader = jinja2.PackageLoader("rbmsweep", "")
-    return jinja2.Environment(
+    environment = jinja2.Environment(
         loader=loader, autoescape=True, undefined=jinja2.StrictUndefined
-    ).get_template(name)
-
-
-def config_text(checked: CheckedConfig) -> str:
-    """The config with its defaults filled in. It has no comments and no [cluster] table."""
-    wishes = {name: getattr(checked, name) for name in ("accuracy", "states", "tolerance")}
-    tables = [_table("report", {name: value for name, value in wishes.items() if value})]
-    for study in checked.studies:
-        name = f"models.{_toml(study.label)}"
-        # Where no algorithm has a p or a tau, its one label is 0.
-        axes = {key: x for key, x in vars(study.axes).items() if any(x) or key == "seed"}
-        fixed = study.fixed_parameters
-        tables.append(_table(name, _model_keys(study)))
-        fixed = {key: value for key, value in fixed.items() if value is not None}
-        inner = {
-            "sweep": axes,
-            "parameters": fixed,
-            "vary": {name: _varied(study, name) for name in study.vary},
-        }
-        inner |= {"start": study.start} if isinstance(study.start, dict) else {}
-        for key, table in (inner | {"observables": study.observables}).items():
-            tables.append(_table(f"{name}.{key}", table))
-    return "\n".join(filter(None, tables))
-
-
-def _varied(study: Study, name: str) -> list[Any]:
-    """The values, where the summary has texts to label them."""
-    values = (model.parameters[name] for model in study.models)
-    return list({_toml(value): value for value in values}.values())
-
-
-def _model_keys(study: Study) -> dict[str, Any]:
-    timing, measures, times = study.timing, study.measures, study.timing.times()
-    start = {"start": study.start} if isinstance(study.start, str) else {}
-    return (
-        study.source
-        | start
-        | {
-            **timing.t0_if_set,
-            "T": timing.T,
-            "dt": timing.dt,
-            "save_every": timing.time(timing.save_steps),
-            "N": study.N,
-            "snapshots": times[list(measures.snapshots)].tolist(),
-            "window": times[list(measures.window)].tolist(),
-            "bins": measures.bins,
-            "joint_bins": measures.joint_bins,
-            "spectrum": study.spectrum,
-        }
     )
+    environment.filters["base64"] = lambda data: base64.b64encode(data).decode()
+    environment.filters["from_json"] = json.loads
+    return environment.get_template(template).render(context).encode()
 
 
-def _table(name: str, table: Mapping[str, Any]) -> str:
-    lines = [f"{_entry(key, value)}\n" for key, value in table.items()]
-    return f"[{name}]\n{''.join(lines)}" if lines else ""
+def config_in(page: bytes) -> str:
+    """The config that a rendered page shows, or nothing."""
+    found = re.search(r"<pre>(.*?)</pre>", page.decode(errors="replace"), re.DOTALL)
+    return html.unescape(found[1]) if found else ""
 
 
-def _entry(key: str, value: Any) -> str:
-    return f"{key if key.isascii() and key.isidentifier() else _toml(key)} = {_toml(value)}"
-
-
-def _toml(value: Any) -> str:
-    if isinstance(value, Mapping):
-        return f"{{ {', '.join(_entry(*item) for item in value.items())} }}"
-    return json.dumps(value, ensure_ascii=False)
+def file_stems(names: Sequence[str]) -> list[str]:
+    """A file name for each figure's name, which is safe and distinct on any file system."""
+    stems = []
+    taken = set()
+    for index, name in enumerate(names):
+        stem = re.sub(r"[^\w.-]+", "_", name)
+        # Labels may differ only in characters that a file name drops, or in case.
+        while stem.lower() in taken:
+            stem = f"{stem}-{index}"
+        taken.add(stem.lower())
+        stems.append(stem)
+    return stems

@@ -42,7 +42,8 @@ class Directory:
 
     def write(self, name: str, data: bytes) -> None:
         """All of the file appears, or none."""
-        temporary, target = self._temporary_path(name), self.path(name)
+        temporary = self._temporary_path(name)
+        target = self.path(name)
         try:
             Path(temporary).write_bytes(data)
             os.makedirs(os.path.dirname(target), exist_ok=True)
@@ -192,7 +193,8 @@ def _beside(path: str) -> str:
 
 def _exchange(first: str, second: str) -> bool:
     """Swap two paths in one step, where Linux can. Python has no wrapper for renameat2."""
-    current_directory, exchange = -100, 2
+    current_directory = -100
+    exchange = 2
     paths = current_directory, os.fsencode(first), current_directory, os.fsencode(second)
     try:
         return bool(ctypes.CDLL(None).renameat2(*paths, exchange) == 0)

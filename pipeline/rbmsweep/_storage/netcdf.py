@@ -12,7 +12,8 @@ from rbmsweep._errors import InputError
 from rbmsweep._storage.reading import with_plain_text
 
 _ADVICE = 'use engine="h5netcdf" or "netcdf4" with their default format'
-_INT32, _INT64 = range(-(2**31), 2**31), range(-(2**63), 2**63)
+_INT32 = range(-(2**31), 2**31)
+_INT64 = range(-(2**63), 2**63)
 
 
 def write_netcdf(
@@ -39,7 +40,8 @@ def write_netcdf(
 
 def _writable(dataset: xr.Dataset, is_classic: bool) -> xr.Dataset:
     """A copy. The classic format has no integers beyond 32 bits, and a seed may have 63."""
-    dataset, integers = with_plain_text(dataset), _INT32 if is_classic else _INT64
+    dataset = with_plain_text(dataset)
+    integers = _INT32 if is_classic else _INT64
     for name, variable in list(dataset.variables.items()):
         if is_classic and not str(name).isascii():
             raise InputError(f"classic netCDF cannot hold the name {name}: {_ADVICE}")

@@ -31,7 +31,8 @@ class Snapshot(Store):
 
     def __init__(self, directory: Directory, name: str, kept_bytes: int) -> None:
         super().__init__(read_only=True)
-        self._directory, self._name = directory, name
+        self._directory = directory
+        self._name = name
         root = self._read(_ROOT)
         self._digest = hashlib.sha256(root).digest()
         sizes = {key.removeprefix(f"{name}/"): size for key, size in directory.sizes(name).items()}

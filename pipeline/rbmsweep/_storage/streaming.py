@@ -3,7 +3,7 @@
 import json
 import math
 import pickle
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Hashable, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import IO, Any
 
@@ -11,6 +11,7 @@ import numpy as np
 from numcodecs import Zstd
 from numpy.typing import ArrayLike
 
+from rbmsweep._storage.variables import Variable, sizes_of
 from rbmsweep._storage.zarr_metadata import ZSTD, Metadata, array_metadata, fill_of, group_metadata
 
 _CHUNK_BYTES = 2**22
@@ -39,7 +40,8 @@ class NewGroup:
 
     def __init__(self, folder: Path, attributes: Mapping[str, Any]) -> None:
         folder.mkdir(parents=True)
-        self.folder, self._attributes = folder, attributes
+        self.folder = folder
+        self._attributes = attributes
         self._arrays: dict[str, Metadata] = {}
         self._groups: dict[str, NewGroup] = {}
 
@@ -52,9 +54,19 @@ class NewGroup:
         (self.folder / name / "zarr.json").write_text(json.dumps(metadata))
         self._arrays[name] = metadata
 
-    def add_labels(self, name: str, long_name: str, labels: ArrayLike) -> None:
-        array = np.asarray(labels)
-        ArrayStream(self, name, long_name, {}, {name: len(array)}, array.dtype).append(array)
+    def add_coordinates(self, labels: Mapping[str, Any], long_names: Mapping[str, str]) -> None:
+        """A dimension without a long name is a varied parameter."""
+        for name, values in labels.items():
+            array = np.asarray(values)
+            long_name = long_names.get(name, f"parameter {name}")
+            ArrayStream(self, name, long_name, {}, {name: len(array)}, array.dtype).append(array)
+
+    def add_variable(
+        self, name: str, variable: Variable, vary: Iterable[str], labels: Mapping[str, Any]
+    ) -> "ArrayStream":
+        outer = sizes_of((*vary, *variable.outer), labels)
+        inner = sizes_of(variable.inner, labels)
+        return ArrayStream(self, name, variable.long_name, outer, inner, variable.dtype)
 
     def close(self) -> dict[str, Metadata]:
         """Closes the groups in it too, and returns all that lies below it."""
@@ -79,8 +91,10 @@ class ArrayStream:
         inner: Mapping[str, int],
         dtype: Any,
     ) -> None:
-        self._outer, self._inner = tuple(outer.values()), tuple(inner.values())
-        self._dtype, self._folder = np.dtype(dtype).newbyteorder("<"), group.folder / name
+        self._outer = tuple(outer.values())
+        self._inner = tuple(inner.values())
+        self._dtype = np.dtype(dtype).newbyteorder("<")
+        self._folder = group.folder / name
         self._chunk = _leading_chunk(self._outer, self._dtype.itemsize * math.prod(self._inner))
         chunks = self._chunk + tuple(max(size, 1) for size in self._inner)
         group.add_array(name, array_metadata(long_name, dtype, {**outer, **inner}, chunks, ZSTD))
@@ -107,7 +121,8 @@ class ArrayStream:
 
 def _leading_chunk(outer: tuple[int, ...], record_bytes: int) -> tuple[int, ...]:
     """A chunk that consecutive records fill: whole in the last dimensions, 1 in the first."""
-    room, chunk = _CHUNK_BYTES // max(record_bytes, 1), []
+    room = _CHUNK_BYTES // max(record_bytes, 1)
+    chunk = []
     for size in reversed(outer):
         chunk.append(max(1, min(size, room)))
         room //= size

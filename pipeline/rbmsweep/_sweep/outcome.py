@@ -8,7 +8,7 @@ from rbmsweep._sweep.plan.inventory import Inventory
 if TYPE_CHECKING:
     import xarray as xr
 
-    from rbmsweep._plots.tables import Table
+    from rbmsweep._plots.tables import TextTable
     from rbmsweep._sweep.figures.verdicts import Verdict
 
 _TABLE_ROWS = 2000
@@ -30,7 +30,7 @@ class Outcome:
         return {s.label: open_summary_group(directory, s.label) for s in self.sweep.studies}
 
     @cached_property
-    def tables(self) -> list["Table"]:
+    def tables(self) -> list["TextTable"]:
         from rbmsweep._sweep.figures.tables import table_of
 
         tolerance = self.sweep.tolerance

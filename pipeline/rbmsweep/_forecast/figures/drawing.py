@@ -1,12 +1,10 @@
 """A forecast's fan chart and densities, from its dataset alone."""
 
-import io
 import json
-import warnings
+import math
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
-import matplotlib
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
@@ -14,81 +12,84 @@ from matplotlib.figure import Figure
 
 from rbmsweep._forecast.figures.tables import judged_first, variants_of
 from rbmsweep._forecast.statistics.multilevel import Z95
-from rbmsweep._plots.style import BLUE, GREEN, GREY, ORANGE, PURPLE, RC, VERMILION, plain, say
+from rbmsweep._plots.saving import drawing, figure_files
+from rbmsweep._plots.style import BLUE, GREEN, GREY, ORANGE, PURPLE, VERMILION, plain, say
 
 _MOST_STATES = 9
 _COLUMNS = 3
+_MOST_ROWS = 4
 _MOST_VARIANTS = 4
 _BANDS = (0.01, 0.99, 0.15), (0.05, 0.95, 0.22), (0.25, 0.75, 0.35)  # quantiles, and opacity
 _SNAPSHOTS = (BLUE, "-"), (VERMILION, "--"), (GREEN, "-."), (PURPLE, ":"), (ORANGE, "-")
 
-Panel = tuple[str, xr.Dataset]  # a title, and one state of one variant
+_FAN = (
+    "The spread of the full model's ensemble in time. An event shows its probability, with "
+    "the 95% interval of that estimate. The accuracy is judged between the dotted lines."
+)
+_DENSITIES = "Probability densities, with 95% intervals that err on the wide side."
+
+Draw = Callable[[Axes, xr.Dataset], None]
 
 
-class Drawn(NamedTuple):
+class StateGrid(NamedTuple):
+    """A figure with the same kind of panel for each of several states and variants."""
+
     name: str
     caption: str
-    files: dict[str, bytes]  # by suffix
+    draw: Draw
+    panels: list[tuple[str, xr.Dataset]]  # each a title, and one state of one variant
+    columns: int
 
 
-def draw_forecast(label: str, forecast: xr.Dataset) -> Iterator[Drawn]:
-    states = judged_first(forecast)
+def figures_of(forecast: xr.Dataset) -> Iterator[StateGrid]:
     events = json.loads(forecast.attrs["events"])
     means = forecast.moments.sel(statistic="mean")
-    states = [state for state in states if means.sel(state=state).notnull().any()]
-    fan = (
-        "The spread of the full model's ensemble in time. An event shows its probability, with "
-        "the 95% interval of that estimate. The accuracy is judged between the dotted lines."
-    )
-    densities = "Probability densities, with 95% intervals that err on the wide side."
-    for name, caption, draw, shown in (
-        ("fan", fan, _fan, states),
-        ("pdfs", densities, _densities, [state for state in states if state not in events]),
-    ):
-        panels, columns = _panels(forecast, shown)
-        if panels:
-            if len(panels) < len(shown) * forecast.status.size:
-                caption += " The dataset has more states or variants than are shown."
-            yield Drawn(f"{name}_{label}", caption, _saved(panels, columns, draw))
+    states = [state for state in judged_first(forecast) if means.sel(state=state).notnull().any()]
+    with_densities = [state for state in states if state not in events]
+    if states:
+        yield _grid("fan", _FAN, _fan, forecast, states)
+    if with_densities:
+        yield _grid("pdfs", _DENSITIES, _densities, forecast, with_densities)
 
 
-def _panels(forecast: xr.Dataset, states: list[str]) -> tuple[list[Panel], int]:
-    """Variants side by side, if there are any."""
-    variants = list(variants_of(forecast, _MOST_VARIANTS))
-    panels = [
-        (", ".join(f"{name} = {x}" for name, x in labels.items()), one.sel(state=state))
-        for state in states[: 4 if variants[1:] else _MOST_STATES]
-        for labels, one in variants
-    ]
-    return panels, len(variants) if variants[1:] else min(
-        len(panels), _COLUMNS - (len(panels) == 4)
-    )
-
-
-def _saved(
-    panels: list[Panel], columns: int, draw: Callable[[Axes, Any], None]
-) -> dict[str, bytes]:
-    rows = -(-len(panels) // columns)
-    files = {}
-    with matplotlib.rc_context(RC), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing|.*font.* support|constrained_layout")
-        figure = Figure((max(4.2 * columns, 7), 3 * rows + 0.7), layout="constrained")
+def draw_figure(grid: StateGrid, path: str) -> dict[str, bytes]:
+    """Its files, by name."""
+    rows = math.ceil(len(grid.panels) / grid.columns)
+    with drawing():
+        figure = Figure((max(4.2 * grid.columns, 7), 3 * rows + 0.7), layout="constrained")
         legend: dict[str, Any] = {}
-        for index, (title, data) in enumerate(panels, 1):
-            ax = figure.add_subplot(rows, columns, index, title=plain(title))
+        for index, (title, data) in enumerate(grid.panels, 1):
+            ax = figure.add_subplot(rows, grid.columns, index, title=plain(title))
             if np.isnan(data.moments.sel(statistic="mean")).all():
                 say(ax, f"{plain(data.state.item())} has no values")
                 continue
-            draw(ax, data)
+            grid.draw(ax, data)
             handles, texts = ax.get_legend_handles_labels()
             legend = dict(zip(texts, handles, strict=True)) | legend
         if legend:
             figure.legend(legend.values(), legend, loc="outside upper center", ncols=6)
-        for suffix in "png", "pdf":
-            figure.savefig(file := io.BytesIO(), format=suffix)
-            files[suffix] = file.getvalue()
-            figure.set_layout_engine(None)
-    return files
+        return figure_files(figure, path)
+
+
+def _grid(
+    name: str, caption: str, draw: Draw, forecast: xr.Dataset, states: list[str]
+) -> StateGrid:
+    """Several variants stand side by side, with a row for each state."""
+    variants = list(variants_of(forecast, _MOST_VARIANTS))
+    if len(variants) > 1:
+        shown = states[:_MOST_ROWS]
+        columns = len(variants)
+    else:
+        shown = states[:_MOST_STATES]
+        columns = 2 if len(shown) == 4 else min(len(shown), _COLUMNS)
+    panels = [
+        (", ".join(f"{key} = {x}" for key, x in labels.items()), one.sel(state=state))
+        for state in shown
+        for labels, one in variants
+    ]
+    if len(panels) < len(states) * forecast.status.size:
+        caption += " The dataset has more states or variants than are shown."
+    return StateGrid(name, caption, draw, panels, columns)
 
 
 def _fan(ax: Axes, data: xr.Dataset) -> None:

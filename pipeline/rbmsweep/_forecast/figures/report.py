@@ -1,41 +1,38 @@
 """One HTML file with a forecast's results, levels and figures."""
 
-import base64
-import json
 from collections.abc import Mapping
-from dataclasses import replace
 
 import xarray as xr
 
-from rbmsweep._config.study import CheckedConfig
 from rbmsweep._forecast.figures.tables import tables_of
 from rbmsweep._forecast.stores.forecast_format import FORECAST_FIGURES, FORECAST_REPORT
-from rbmsweep._plots.report import config_text, template
+from rbmsweep._plots.report import file_stems, render_page
 
 
 def render_forecast(
-    checked: CheckedConfig, forecasts: Mapping[str, xr.Dataset]
+    forecasts: Mapping[str, xr.Dataset], config: str, has_figures: bool
 ) -> dict[str, bytes]:
     """The report and the figures, by their names in the output directory."""
     files: dict[str, bytes] = {}
     sections = []
-    for label, forecast in forecasts.items():
+    for label, stem in zip(forecasts, file_stems(list(forecasts)), strict=True):
+        forecast = forecasts[label]
         images = []
-        if checked.figures:
-            from rbmsweep._forecast.figures.drawing import draw_forecast
+        if has_figures:
+            # Only now, since matplotlib takes long to import.
+            from rbmsweep._forecast.figures.drawing import draw_figure, figures_of
 
-            for name, caption, drawn in draw_forecast(label, forecast):
-                files |= {f"{FORECAST_FIGURES}/{name}.{suffix}": x for suffix, x in drawn.items()}
-                images.append((name, caption, base64.b64encode(drawn["png"]).decode()))
+            for plan in figures_of(forecast):
+                name = f"{plan.name}_{stem}"
+                files |= draw_figure(plan, f"{FORECAST_FIGURES}/{name}")
+                images.append((name, plan.caption, files[f"{FORECAST_FIGURES}/{name}.png"]))
         sections.append((label, forecast.attrs, *tables_of(label, forecast), images))
 
-    attributes = next(iter(forecasts.values())).attrs
-    page = template("_forecast/figures/forecast.html.jinja").render(
-        from_json=json.loads,
+    files[FORECAST_REPORT] = render_page(
+        "_forecast/figures/forecast.html.jinja",
         labels=", ".join(forecasts),
         sections=sections,
-        attributes=attributes,
-        config=config_text(replace(checked, tolerance=None)),
-        versions=json.loads(attributes["versions"]),
+        attributes=next(iter(forecasts.values())).attrs,
+        config=config,
     )
-    return files | {FORECAST_REPORT: page.encode()}
+    return files

@@ -9,13 +9,13 @@ import numpy as np
 import xarray as xr
 
 from rbmsweep._forecast.statistics.multilevel import Z95
-from rbmsweep._plots.tables import Table
+from rbmsweep._plots.tables import TextTable
 
 _MOST_VARIANTS = 200
 
 
 def variants_of(forecast: xr.Dataset, most: int) -> Iterator[tuple[dict[str, Any], xr.Dataset]]:
-    """The first that did not fail, each with the values of its varied parameters."""
+    """The first variants that did not fail, each with the values of its varied parameters."""
     vary = json.loads(forecast.attrs["vary"])
     for indices in np.argwhere(forecast.status.values != "failed")[:most]:
         one = forecast.isel(dict(zip(vary, indices, strict=True)))
@@ -30,7 +30,7 @@ def judged_first(forecast: xr.Dataset) -> list[str]:
     return sorted(states, key=lambda x: (x not in judged, x != states[0] and x not in observables))
 
 
-def tables_of(label: str, forecast: xr.Dataset) -> list[Table]:
+def tables_of(label: str, forecast: xr.Dataset) -> list[TextTable]:
     vary = json.loads(forecast.attrs["vary"])
     end = forecast.attrs["window"][1]
     results = []
@@ -44,12 +44,13 @@ def tables_of(label: str, forecast: xr.Dataset) -> list[Table]:
         savings.append(f"{title}: {_saving(one)}")
     more = int((forecast.status != "failed").sum()) - len(savings)
     remarks = [*savings, *forecast.attrs["remarks"].splitlines()[:_MOST_VARIANTS]]
-    remarks += [f"{more:,} more variants are in the dataset."] * (more > 0)
+    if more > 0:
+        remarks.append(f"{more:,} more variants are in the dataset.")
     result_columns = [*vary, "state", "mean", "variance", "5%", "median", "95%"]
     level_columns = [*vary, "level", "modes", "dt", "members", "CPU s"]
     return [
-        Table(f"{label} at t = {end:g}, with 95% intervals", result_columns, results, 0, []),
-        Table(f"{label}: the levels", level_columns, levels, 0, remarks),
+        TextTable(f"{label} at t = {end:g}, with 95% intervals", result_columns, results, 0, []),
+        TextTable(f"{label}: the levels", level_columns, levels, 0, remarks),
     ]
 
 
@@ -69,7 +70,7 @@ def _levels(one: xr.Dataset) -> Iterator[list[str]]:
     columns = one.level_modes, one.level_dt, one.level_members, one.level_cpu_seconds
     for level, (modes, dt, members, seconds) in enumerate(np.column_stack(columns)):
         if members:
-            count = f"{members:,.0f}{' pairs' * (level > 0)}"
+            count = f"{members:,.0f} pairs" if level > 0 else f"{members:,.0f}"
             yield [str(level), f"{modes:.0f}", f"{dt:g}", count, f"{seconds:,.2f}"]
 
 
@@ -92,7 +93,7 @@ def _with_error(value: float, error: float) -> str:
 
 
 def _rounded(value: float, error: float) -> str:
-    """To the second digit of the error."""
+    """The value as text, to the second digit of the error."""
     if not (0 < error < math.inf and 0 < abs(value) < math.inf):
         return f"{value:.6g}"
     digits = math.floor(math.log10(abs(value))) - math.floor(math.log10(error)) + 2

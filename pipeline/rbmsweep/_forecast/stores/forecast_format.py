@@ -1,8 +1,8 @@
 """The names in a group of forecast.zarr. Each variable also has the `vary` dimensions, first."""
 
-from typing import Any, NamedTuple
-
 import numpy as np
+
+from rbmsweep._storage.variables import BINS, SHARED_COORDINATES, Variable, with_window
 
 FORECAST = "forecast.zarr"
 FORECAST_REPORT = "forecast.html"
@@ -10,21 +10,10 @@ FORECAST_FIGURES = "figures/forecast"
 QUANTILES = (0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.975, 0.99)
 
 COORDINATES = {
-    "statistic": "statistic over members",
-    "time": "time",
-    "state": "state variable",
+    **SHARED_COORDINATES,
     "quantile": "probability below the quantile",
-    "snapshot": "time of the snapshot",
-    "bin": "histogram bin",
-    "edge": "edge of the bins",
     "level": "level, from the cheapest to the full model",
 }
-
-
-class Variable(NamedTuple):
-    dimensions: tuple[str, ...]
-    long_name: str
-    dtype: Any = np.float64
 
 
 def _with_stderr(name: str, dimensions: tuple[str, ...], long_name: str) -> dict[str, Variable]:
@@ -32,19 +21,14 @@ def _with_stderr(name: str, dimensions: tuple[str, ...], long_name: str) -> dict
     return {name: Variable(dimensions, long_name), f"{name}_stderr": error}
 
 
-def _densities(prefix: str, outer: tuple[str, ...], ending: str) -> dict[str, Variable]:
-    return {
-        **_with_stderr(f"{prefix}pdf", (*outer, "bin"), f"probability density{ending}"),
-        f"{prefix}bin_edges": Variable((*outer, "edge"), f"edges of the bins{ending}"),
-        f"{prefix}bin_centers": Variable((*outer, "bin"), f"centres of the bins{ending}"),
-    }
-
+_PDFS = _with_stderr("pdf", ("snapshot", "state", "bin"), "probability density")
 
 VARIABLES = {
     **_with_stderr("moments", ("statistic", "time", "state"), "moments"),
     **_with_stderr("quantiles", ("quantile", "time", "state"), "quantiles"),
-    **_densities("", ("snapshot", "state"), ""),
-    **_densities("window_", ("state",), ", pooled over the window"),
+    **with_window("pdf", _PDFS["pdf"]),
+    **with_window("pdf_stderr", _PDFS["pdf_stderr"]),
+    **BINS,
     "achieved_accuracy": Variable(
         ("time", "state"), "larger 95% half-width: the mean's over the std, the variance's relative"
     ),

@@ -1,11 +1,11 @@
 """Which figures a sweep gets, and the panels in each. This imports no matplotlib."""
 
-import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 from rbmsweep._config.study import CheckedConfig, Study
+from rbmsweep._plots.report import file_stems
 from rbmsweep._sweep.statistics.distributions import pair_labels
 
 _MOST_ROWS = 8
@@ -46,13 +46,8 @@ def figures_of(sweep: CheckedConfig) -> list[FigurePlan]:
     figures = [page for figure in _of_all_models(sweep) for page in _pages(figure)]
     for study in sweep.studies:
         figures += _densities(study)
-    # Labels may differ only in characters that a file name drops, or in case.
-    taken: set[str] = set()
-    for index, figure in enumerate(figures):
-        name = re.sub(r"[^\w.-]+", "_", figure.name)
-        figures[index] = replace(figure, name=f"{name}-{index}" if name.lower() in taken else name)
-        taken.add(name.lower())
-    return figures
+    stems = file_stems([figure.name for figure in figures])
+    return [replace(figure, name=stem) for figure, stem in zip(figures, stems, strict=True)]
 
 
 def _of_all_models(sweep: CheckedConfig) -> Iterator[FigurePlan]:

@@ -1,11 +1,8 @@
 """Draw one figure of the catalogue, and save it. This may run in another process."""
 
 import functools
-import io
-import warnings
 from collections.abc import Mapping
 
-import matplotlib
 import xarray as xr
 from matplotlib.axis import Axis
 from matplotlib.backends.backend_agg import FigureCanvasAgg
@@ -15,13 +12,14 @@ from matplotlib.ticker import FixedLocator
 
 from rbmsweep._config.study import Goal
 from rbmsweep._plots.fonts import plain_font, register
-from rbmsweep._plots.style import RC, Style, add_colour_bar
+from rbmsweep._plots.saving import drawing, figure_files
+from rbmsweep._plots.style import RC, add_colour_bar
 from rbmsweep._storage.bucket import open_directory
 from rbmsweep._sweep.figures.catalogue import FigurePlan
 from rbmsweep._sweep.figures.panels import prepare
 from rbmsweep._sweep.stores.reading import open_summary_group
 
-_FORMATS: dict[str, Style] = {"png": {"pil_kwargs": {"compress_level": 3}}, "pdf": {}}
+_PNG_COMPRESSION = 3  # A sweep has many large figures, and more would slow it down.
 
 
 def prepare_to_draw() -> None:
@@ -35,8 +33,7 @@ def draw_figure(
     rows, columns = len(plan.rows), max(map(len, plan.rows))
     width, height = plan.panel_inches
     size = width * columns, height * rows + 0.6 * plan.shares_legend
-    with matplotlib.rc_context(RC), plain_font(), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing|.*font.* support|Tight layout")
+    with drawing(), plain_font():
         figure = Figure(size, dpi=RC["savefig.dpi"])
         FigureCanvasAgg(figure)
         grid = figure.add_gridspec(rows, columns)
@@ -59,11 +56,7 @@ def draw_figure(
         if plan.shares_colour_bar:
             _add_colour_bar(figure)
 
-        files = {}
-        for suffix, options in _FORMATS.items():
-            figure.savefig(file := io.BytesIO(), format=suffix, **options)
-            files[f"figures/{plan.name}.{suffix}"] = file.getvalue()
-    return files
+        return figure_files(figure, f"figures/{plan.name}", _PNG_COMPRESSION)
 
 
 @functools.lru_cache(maxsize=8)

@@ -9,11 +9,11 @@ import xarray as xr
 
 from rbmsweep._ensembles.algorithms import UNBATCHED
 from rbmsweep._ensembles.engine import instability_text
-from rbmsweep._plots.tables import Table
+from rbmsweep._plots.tables import TextTable
 from rbmsweep._sweep.stores.summary_format import point_of
 
 
-def table_of(label: str, summary: xr.Dataset, tolerance: float | None, most_rows: int) -> Table:
+def table_of(label: str, summary: xr.Dataset, tolerance: float | None, most_rows: int) -> TextTable:
     """Tabulate the errors of the first state, with one row for each point."""
     points = _points(summary)
     vary = summary.attrs["vary"]
@@ -30,7 +30,7 @@ def table_of(label: str, summary: xr.Dataset, tolerance: float | None, most_rows
     title = f"{label}: error of E {summary['state'].values[0]}² at {window_text(summary)}"
     columns = [*vary, *point, "seeds", "E2 ± std. error", "paired bias (95%)", "its rms", "CPU s"]
     remarks = list(_cheapest(points, vary, tolerance, most_rows)) if tolerance else []
-    return Table(title, columns, rows, len(indices) - len(rows), remarks)
+    return TextTable(title, columns, rows, len(indices) - len(rows), remarks)
 
 
 def _cells_of_point(summary: xr.Dataset, point: list[Any], row: dict[Any, Any]) -> list[str]:

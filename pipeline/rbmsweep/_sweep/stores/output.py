@@ -3,12 +3,12 @@
 import json
 from typing import Any
 
+from rbmsweep._config.manifest import from_manifest, to_manifest
 from rbmsweep._config.study import CheckedConfig
 from rbmsweep._errors import InputError
 from rbmsweep._runtime.output import MANIFEST, Output
 from rbmsweep._storage.directory import stem_of
 from rbmsweep._storage.format import FORMAT_KEY, FORMAT_VERSION, check_format
-from rbmsweep._sweep.stores.manifest import from_manifest, to_manifest
 from rbmsweep._sweep.stores.summary_format import SUMMARY
 
 

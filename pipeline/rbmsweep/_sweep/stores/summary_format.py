@@ -1,26 +1,23 @@
 """The names in a group of the summary. Every variable also has the `vary` dimensions, in front."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
+
+from rbmsweep._storage.variables import BINS, SHARED_COORDINATES, Variable, with_window
 
 SUMMARY = "summary.zarr"
 # Raise it when the same runs give another summary, so that a stored one is made again from them.
 SUMMARY_REVISION = 2
 
 COORDINATES = {
+    **SHARED_COORDINATES,
     "algorithm": "algorithm",
     "p": "batch size",
     "N1": "ensemble size",
     "tau": "time between regroupings",
     "dt": "step",
     "seed": "seed",
-    "statistic": "statistic over members",
-    "time": "time",
-    "state": "state variable",
-    "snapshot": "time of the snapshot",
-    "bin": "histogram bin",
-    "edge": "edge of the bins",
     "side": "side of the histogram",
     "sigmas": "distance from the reference's mean, in its standard deviations",
     "pair": "states along x and y",
@@ -39,40 +36,26 @@ POINT = ("algorithm", "p", "N1", "tau", "dt")
 RUN = (*POINT, "seed")
 
 
-class Variable(NamedTuple):
-    """It has one record of dimensions `inner` for each index of `outer`."""
-
-    outer: tuple[str, ...]
-    inner: tuple[str, ...]
-    long_name: str
-    dtype: Any = np.float64
-
-
-def _at_times_and_pooled(
-    name: str, variable: Variable, time: str, pooling: str = "pooled over the window"
-) -> dict[str, Variable]:
-    inner = tuple(dimension for dimension in variable.inner if dimension != time)
-    pooled = variable._replace(inner=inner, long_name=f"{variable.long_name}, {pooling}")
-    return {name: variable, f"window_{name}": pooled}
+def _each(
+    outer: tuple[str, ...], inner: tuple[str, ...], long_name: str, dtype: Any = np.float64
+) -> Variable:
+    """A variable of each variant, point or run."""
+    return Variable(inner, long_name, dtype, outer)
 
 
 def _of_snapshots(
     name: str, outer: tuple[str, ...], inner: tuple[str, ...], long_name: str
 ) -> dict[str, Variable]:
     dtype = np.float32 if "pair" in inner else np.float64
-    variable = Variable(outer, ("snapshot", *inner), long_name, dtype)
-    return _at_times_and_pooled(name, variable, "snapshot")
+    return with_window(name, _each(outer, ("snapshot", *inner), long_name, dtype))
 
 
 def _averaged(name: str, outer: tuple[str, ...], long_name: str) -> dict[str, Variable]:
-    variable = Variable(outer, ("time", "state"), long_name)
-    return _at_times_and_pooled(name, variable, "time", "averaged over the window")
+    return with_window(name, _each(outer, ("time", "state"), long_name), "averaged over the window")
 
 
 _OF_AN_ENSEMBLE = {
-    **_at_times_and_pooled(
-        "moments", Variable(RUN, ("statistic", "time", "state"), "moments"), "time"
-    ),
+    **with_window("moments", _each(RUN, ("statistic", "time", "state"), "moments")),
     **_of_snapshots("pdf", RUN, ("state", "bin"), "probability density"),
     **_of_snapshots("outside", RUN, ("state", "side"), "probability outside the bin edges"),
     **_of_snapshots("tail_probability", RUN, ("state", "sigmas"), "probability of the two tails"),
@@ -83,18 +66,18 @@ VARIABLES = {
     **_OF_AN_ENSEMBLE,
     **_averaged("E2", RUN, "absolute error of the second moment, against the reference"),
     **_of_snapshots("wasserstein", RUN, ("state",), "Wasserstein-1 distance to the reference"),
-    "status": Variable(RUN, (), "done, failed or missing", _STATUS),
-    "cpu_seconds": Variable(RUN, (), "CPU time spent stepping, in seconds"),
-    "highest_unstable_mode": Variable(RUN, (), "largest k of a batched mode that grew, or 0"),
+    "status": _each(RUN, (), "done, failed or missing", _STATUS),
+    "cpu_seconds": _each(RUN, (), "CPU time spent stepping, in seconds"),
+    "highest_unstable_mode": _each(RUN, (), "largest k of a batched mode that grew, or 0"),
     **_averaged("bias", POINT, "second moment minus that of the paired mc runs"),
     **_averaged("bias_stderr", POINT, "standard error of the bias"),
     **_averaged("bias_low", POINT, "lower end of the 95% interval of the bias"),
     **_averaged("bias_high", POINT, "upper end of the 95% interval of the bias"),
-    "window_bias_rms": Variable(
+    "window_bias_rms": _each(
         POINT, ("state",), "root mean square of the bias over the window, less its noise"
     ),
     **{
-        f"moment_bias{end}": Variable(POINT, ("statistic", "time", "state"), long_name)
+        f"moment_bias{end}": _each(POINT, ("statistic", "time", "state"), long_name)
         for end, long_name in (
             ("", "moment minus that of the paired mc runs at the model's dt"),
             ("_stderr", "standard error of the moment's bias"),
@@ -102,33 +85,32 @@ VARIABLES = {
             ("_high", "upper end of the 95% interval of the moment's bias"),
         )
     },
-    "variance_inflation": Variable(
+    "variance_inflation": _each(
         POINT, ("state",), "sampling variance over that of independent members, in the window"
     ),
-    "seeds_done": Variable(POINT, (), "number of seeds whose run is done", np.int64),
-    "seeds_paired": Variable(POINT, (), "number of seeds that the bias counts", np.int64),
-    "trajectory": Variable(POINT, ("time", "state"), "first member of the first seed", np.float32),
-    "mean_batch_size": Variable(VARIANT, ("algorithm", "p"), "batched modes that a member feels"),
-    "slope_p": Variable(
+    "seeds_done": _each(POINT, (), "number of seeds whose run is done", np.int64),
+    "seeds_paired": _each(POINT, (), "number of seeds that the bias counts", np.int64),
+    "trajectory": _each(POINT, ("time", "state"), "first member of the first seed", np.float32),
+    "mean_batch_size": _each(VARIANT, ("algorithm", "p"), "batched modes that a member feels"),
+    "slope_p": _each(
         VARIANT, ("algorithm", "N1", "tau", "dt", "state", "fit"), "power law of |window_bias| in p"
     ),
-    "slope_tau": Variable(
+    "slope_tau": _each(
         VARIANT, ("algorithm", "p", "N1", "dt", "state", "fit"), "power law of |window_bias| in tau"
     ),
-    "exact_bias": Variable(VARIANT, ("p", "tau"), "closed form of rbm's bias at equilibrium"),
+    "exact_bias": _each(VARIANT, ("p", "tau"), "closed form of rbm's bias at equilibrium"),
     **{
         f"reference_{name}": variable._replace(
             outer=VARIANT, long_name=f"reference: {variable.long_name}"
         )
         for name, variable in _OF_AN_ENSEMBLE.items()
     },
-    "reference_status": Variable(VARIANT, (), "reference: done, failed or missing", _STATUS),
-    **_of_snapshots("bin_edges", VARIANT, ("state", "edge"), "edges of the bins"),
-    **_of_snapshots("bin_centers", VARIANT, ("state", "bin"), "centres of the bins"),
-    "mode_energy": Variable(VARIANT, ("mode",), "mean of |v_k|² over the window"),
-    "decorrelation_time": Variable(VARIANT, ("mode",), "decorrelation time of v_k in the window"),
-    "leading_energy": Variable(VARIANT, ("step_time",), "Σ|v_k|² over k ≤ K1, in one member"),
-    "remaining_energy": Variable(VARIANT, ("step_time",), "Σ|v_k|² over k > K1, in one member"),
+    "reference_status": _each(VARIANT, (), "reference: done, failed or missing", _STATUS),
+    **BINS,
+    "mode_energy": _each(VARIANT, ("mode",), "mean of |v_k|² over the window"),
+    "decorrelation_time": _each(VARIANT, ("mode",), "decorrelation time of v_k in the window"),
+    "leading_energy": _each(VARIANT, ("step_time",), "Σ|v_k|² over k ≤ K1, in one member"),
+    "remaining_energy": _each(VARIANT, ("step_time",), "Σ|v_k|² over k > K1, in one member"),
 }
 
 # A varied parameter becomes a dimension, and a keyword of `Results.samples` and `Results.plot`.

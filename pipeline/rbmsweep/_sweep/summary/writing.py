@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from rbmsweep._config.manifest import to_manifest
 from rbmsweep._config.study import Study, why_left_out
 from rbmsweep._ensembles.algorithms import mean_batch_size
 from rbmsweep._equations.observables import Observer
@@ -20,7 +21,6 @@ from rbmsweep._sweep.plan.coordinates import coordinates_of
 from rbmsweep._sweep.plan.inventory import Inventory
 from rbmsweep._sweep.plan.runs import Run, SweepVariant, variants_of
 from rbmsweep._sweep.statistics.slopes import fit_power_law
-from rbmsweep._sweep.stores.manifest import to_manifest
 from rbmsweep._sweep.stores.summary_format import (
     COORDINATES,
     POINT,
@@ -78,15 +78,14 @@ class _GroupWriter:
         is_wide = any(self._record(each.reference).get("is_wide") for each in variants_of(study))
         self._streams: dict[str, ArrayStream] = {}
         for name, variable in VARIABLES.items():
-            own = [without_unswept(each, has_dt) for each in (variable.outer, variable.inner)]
-            if set(own[1]) <= set(labels) and (name != "exact_bias" or _is_solvable(study)):
-                outer = {key: len(labels[key]) for key in (*study.vary, *own[0])}
-                inner = {key: len(labels[key]) for key in own[1]}
-                dtype = np.float64 if is_wide and variable.dtype is np.float32 else variable.dtype
-                description = variable.long_name, outer, inner, dtype
-                self._streams[name] = ArrayStream(group, name, *description)
-        for name, values in labels.items():
-            group.add_labels(name, COORDINATES.get(name, f"parameter {name}"), values)
+            own = variable._replace(
+                outer=without_unswept(variable.outer, has_dt),
+                dtype=np.float64 if is_wide and variable.dtype is np.float32 else variable.dtype,
+                inner=without_unswept(variable.inner, has_dt),
+            )
+            if set(own.inner) <= set(labels) and (name != "exact_bias" or _is_solvable(study)):
+                self._streams[name] = group.add_variable(name, own, study.vary, labels)
+        group.add_coordinates(labels, COORDINATES)
 
     def add(self, variant: SweepVariant) -> None:
         """Write the records of the variant's runs and points, and then its own."""

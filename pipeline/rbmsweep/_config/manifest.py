@@ -1,4 +1,4 @@
-"""A checked sweep as JSON. Its keys are part of the stored format."""
+"""A checked config as JSON. Its keys are part of the stored format."""
 
 from dataclasses import asdict
 from typing import Any
@@ -8,9 +8,9 @@ from pydantic import TypeAdapter
 from rbmsweep._config.study import CheckedConfig
 
 
-def to_manifest(sweep: CheckedConfig) -> dict[str, Any]:
-    manifest = asdict(sweep)
-    for stored, study in zip(manifest["studies"], sweep.studies, strict=True):
+def to_manifest(checked: CheckedConfig) -> dict[str, Any]:
+    manifest = asdict(checked)
+    for stored, study in zip(manifest["studies"], checked.studies, strict=True):
         stored["timing"] = study.timing.stored()
     return _with_study_key(manifest, "models", "settings")
 
@@ -22,10 +22,10 @@ def from_manifest(manifest: dict[str, Any]) -> CheckedConfig:
             _with_study_key(manifest, "settings", "models")
         )
     except (KeyError, TypeError, AttributeError) as error:
-        raise ValueError("this is not a sweep") from error
+        raise ValueError("this is not a checked config") from error
 
 
-def _with_study_key(sweep: dict[str, Any], old: str, new: str) -> dict[str, Any]:
+def _with_study_key(manifest: dict[str, Any], old: str, new: str) -> dict[str, Any]:
     """Rename one key of each study: the format calls a study's models its `settings`."""
-    studies = [{new if k == old else k: v for k, v in each.items()} for each in sweep["studies"]]
-    return sweep | {"studies": studies}
+    studies = [{new if k == old else k: v for k, v in each.items()} for each in manifest["studies"]]
+    return manifest | {"studies": studies}
