@@ -9,10 +9,14 @@ from typing import Any
 
 import xarray as xr
 
+from rbmsweep._api.contents import contents_of
 from rbmsweep._api.results import Results, tree_of
 from rbmsweep._errors import InputError
+from rbmsweep._forecast.stores.moment_table import write_moment_table
+from rbmsweep._forecast.stores.reading import Forecasts
 from rbmsweep._storage.netcdf import write_netcdf
 from rbmsweep._sweep.stores.error_table import write_error_table
+from rbmsweep._sweep.stores.output import SweepOutput
 
 _NETCDF_SUFFIXES = ".nc", ".nc4", ".netcdf"
 
@@ -22,10 +26,11 @@ def to_netcdf(
     path: str | os.PathLike[str],
     **options: Any,
 ) -> None:
-    """Write a summary, its tree, a run or a part of one as netCDF. `data` is not changed.
+    """Write a summary, a forecast, a run, a tree or a part of one as netCDF.
 
-    Attributes that netCDF cannot hold, such as `parameters`, are written as JSON text. `Results`
-    gives a group for each model. `options`, such as `engine`, go to xarray's `to_netcdf`.
+    `data` is not changed. Attributes that netCDF cannot hold, such as `parameters`, are written as
+    JSON text. `Results` gives a group for each model of its sweep, or of its forecast if it has no
+    sweep. `options`, such as `engine`, go to xarray's `to_netcdf`.
     """
     if not isinstance(data, xr.Dataset | xr.DataArray | xr.DataTree | Results):
         raise InputError(
@@ -41,22 +46,25 @@ def to_netcdf(
             write_netcdf(data, draft, **options)
 
 
-def export(out: str, path: str) -> None:
-    """The summary as netCDF, or its table of errors as CSV."""
+def export(out: str, path: str, wants_forecast: bool = False) -> None:
+    """Write the sweep as netCDF or CSV, or the forecast if that is wanted or is all there is."""
     suffix = Path(path).suffix.lower()
-    if suffix in _NETCDF_SUFFIXES:
-        tree = tree_of(Results(out))
-        for array in (array for node in tree.subtree for array in node.data_vars.values()):
-            # Histograms are mostly zeros.
-            if array.ndim and array.dtype.kind == "f":
-                array.encoding |= {"zlib": True, "complevel": 1}
-        to_netcdf(tree, path)
-    elif suffix == ".csv":
-        summaries = dict(Results(out))
+    if suffix not in (*_NETCDF_SUFFIXES, ".csv"):
+        raise InputError(f"{path} must end in .nc, for all the results, or .csv, for a table")
+    output = SweepOutput(out)
+    is_forecast = not contents_of(output).has_sweep or wants_forecast
+    if suffix == ".csv":
+        datasets = Forecasts(output).finished() if is_forecast else dict(Results(out))
+        write_table = write_moment_table if is_forecast else write_error_table
         with _replacing(path) as draft:
-            write_error_table(summaries, draft)
-    else:
-        raise InputError(f"{path} must end in .nc, for the summary, or .csv, for its errors")
+            write_table(datasets, draft)
+        return
+    tree = Forecasts(output).tree() if is_forecast else tree_of(Results(out))
+    for array in (array for node in tree.subtree for array in node.data_vars.values()):
+        # Histograms are mostly zeros.
+        if array.ndim and array.dtype.kind == "f":
+            array.encoding |= {"zlib": True, "complevel": 1}
+    to_netcdf(tree, path)
 
 
 @contextmanager
@@ -72,5 +80,6 @@ def _replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
     except OSError as error:
         raise InputError(f"cannot write to {target.parent}: {error.strerror}") from None
     with folder:
-        yield (draft := Path(folder.name, target.name))
+        draft = Path(folder.name, target.name)
+        yield draft
         os.replace(draft, target)

@@ -33,7 +33,11 @@ def find_run(study: Study, labels: Mapping[str, Any]) -> Run:
     shape = [len(values) for values in study.vary.values()]
     variant = SweepVariant(study, int(np.ravel_multi_index(place, shape)) if place else 0)
     algorithms = axes["algorithm"]
-    offered = (*algorithms, "reference") if "algorithm" in labels else algorithms[1:] or algorithms
+    if "algorithm" in labels:
+        offered = (*algorithms, "reference")
+    else:
+        # mc is in every sweep, so it is meant only if it is alone.
+        offered = algorithms[1:] if len(algorithms) > 1 else algorithms
     algorithm = one_label("algorithm", labels, offered)
     if algorithm == "reference":
         return variant.reference

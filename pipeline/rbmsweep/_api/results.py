@@ -10,14 +10,16 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
+from rbmsweep._api.contents import contents_of
 from rbmsweep._api.labels import check_names, find_run, one_label
 from rbmsweep._config.manifest import from_manifest
 from rbmsweep._config.resolve import known_states
 from rbmsweep._config.start_origin import SEED_KEY
-from rbmsweep._config.study import Study
+from rbmsweep._config.study import CheckedConfig, Study
 from rbmsweep._config.values import find_label, to_list, to_positive
 from rbmsweep._equations.observables import Observer
 from rbmsweep._errors import InputError, suggest, with_short_tracebacks
+from rbmsweep._forecast.stores.reading import Forecasts
 from rbmsweep._storage.reading import open_group
 from rbmsweep._storage.snapshot import Snapshot
 from rbmsweep._sweep.stores.output import SweepOutput
@@ -30,29 +32,38 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _KEPT_BYTES = 64_000_000  # of the summary's files, which are compressed
+_NO_SWEEP = CheckedConfig(studies=(), tolerance=None, figures=False, notes=())
 
 
 class Results(Mapping[str, xr.Dataset]):
     """What `run` and `open_results` return. `results["conceptual"]` is that model's summary.
 
-    It shows the summary as it was when it was opened. After another run into the directory, a
-    value is still the same, or, if the summary was too large to keep, reading it raises InputError.
+    `results.forecasts["conceptual"]` is its forecast, if the directory holds one.
+
+    It shows both as they were when it was opened. After another run into the directory, a value
+    is still the same, or, if the store was too large to keep, reading it raises InputError.
     """
 
     def __init__(self, out: str | os.PathLike[str]) -> None:
-        self._output = output = SweepOutput(out)
+        output = SweepOutput(out)
+        self._output = output
+        self._directory = output.directory
         self._upgraded: dict[str, xr.Dataset] = {}
-        self._directory, self._sweep = output.directory, output.read_sweep()
         self._summary: Snapshot | None = None
-        if output.summary_attributes():
-            self._summary = Snapshot(self._directory, SUMMARY, _KEPT_BYTES)
-            # A sweep that is under way may differ from the one that the summary holds.
-            summarised = from_manifest(json.loads(self._summary.attributes["sweep"]))
-            if summarised.studies != self._sweep.studies:
-                self._sweep = summarised
+        self._sweep = _NO_SWEEP
+        if contents_of(output).has_sweep:
+            self._open_sweep()
         self._studies = {study.label: study for study in self._sweep.studies}
+        self._forecasts = Forecasts(output)
+
+    @property
+    def forecasts(self) -> Mapping[str, xr.Dataset]:
+        """Each model's forecast, by its name. It is empty where there is none."""
+        return self._forecasts
 
     def __getitem__(self, model: str) -> xr.Dataset:
+        if not self._studies:
+            raise KeyError(self._only_a_forecast())
         if model not in self._studies:
             raise KeyError(f"no model {model!r}. {suggest(str(model), self._studies)}")
         return open_group(self._snapshot(), model)
@@ -64,6 +75,8 @@ class Results(Mapping[str, xr.Dataset]):
         return len(self._studies)
 
     def __repr__(self) -> str:
+        if not self._studies:
+            return f"<Results with no sweep, and .forecasts = {self._forecasts!r}>"
         return f"<Results of {', '.join(self)} in {self._directory.root}>"
 
     def samples(self, model: str | None = None, **labels: Any) -> xr.Dataset:
@@ -81,11 +94,9 @@ class Results(Mapping[str, xr.Dataset]):
             )
         stored = open_samples(self._directory, run.name)
         stored["state"].attrs[SEED_KEY] = str(run.spec.seed)
-        return (
-            _observed(stored, Observer(study.observables, run.model))
-            if study.observables
-            else stored
-        )
+        if not study.observables:
+            return stored
+        return _observed(stored, Observer(study.observables, run.model))
 
     @with_short_tracebacks
     def recommend(
@@ -102,7 +113,8 @@ class Results(Mapping[str, xr.Dataset]):
         Labels choose a value of each key of `vary`, an `N1` other than the largest, or some rows.
         """
         study = self._study(model)
-        goal, axes = self._sweep.goal(study), study.labels | study.vary
+        goal = self._sweep.goal(study)
+        axes = study.labels | study.vary
         try:
             accuracy = goal.accuracy if accuracy is None else to_positive(accuracy)
             names = goal.states if states is None else map(str, to_list(states))
@@ -141,6 +153,18 @@ class Results(Mapping[str, xr.Dataset]):
             add_colour_bar(ax.images[-1], ax=ax)
         return ax
 
+    def _open_sweep(self) -> None:
+        self._sweep = self._output.read_sweep()
+        if self._output.summary_attributes():
+            self._summary = Snapshot(self._directory, SUMMARY, _KEPT_BYTES)
+            # A sweep that is under way may differ from the one that the summary holds.
+            summarised = from_manifest(json.loads(self._summary.attributes["sweep"]))
+            if summarised.studies != self._sweep.studies:
+                self._sweep = summarised
+
+    def _only_a_forecast(self) -> str:
+        return f"{self._directory.root} holds a forecast and no sweep: look in `.forecasts`"
+
     def _for_the_verdict(self, study: Study) -> xr.Dataset:
         """A summary of format 1 lacks the errors of mean and variance, which its runs give."""
         summary = self[study.label]
@@ -159,6 +183,8 @@ class Results(Mapping[str, xr.Dataset]):
         return self._summary
 
     def _study(self, model: str | None) -> Study:
+        if not self._studies:
+            raise InputError(self._only_a_forecast())
         if model is None and len(self._studies) == 1:
             return self._sweep.studies[0]
         if model is None or model not in self._studies:
@@ -167,19 +193,22 @@ class Results(Mapping[str, xr.Dataset]):
 
 
 def open_results(out: str | os.PathLike[str]) -> Results:
-    """Open the directory, or the s3:// URL, that a sweep has written."""
+    """Open the directory, or the s3:// URL, that a sweep or a forecast has written."""
     return Results(out)
 
 
 def tree_of(results: Results) -> xr.DataTree:
-    """Of Dask arrays, so that it can be written without being held in memory."""
+    """The sweep's summary, or else the forecast. The first is lazy, since it may be large."""
+    if not results:
+        return results._forecasts.tree()
     snapshot = results._snapshot()
     groups = {model: open_group(snapshot, model, chunks={}) for model in results}
     return xr.DataTree.from_dict({"/": xr.Dataset(attrs=snapshot.attributes), **groups})
 
 
 def _observed(stored: xr.Dataset, observer: Observer) -> xr.Dataset:
-    times, data = stored["time"].values, stored["samples"].data
+    times = stored["time"].values
+    data = stored["samples"].data
 
     def observe(block: NDArray[Any], block_info: Any) -> NDArray[np.float64]:
         own = times[slice(*block_info[0]["array-location"][0])]

@@ -24,7 +24,7 @@ Out = Annotated[
     typer.Option(metavar="DIR", help="A directory or s3:// URL.", show_default="results/CONFIG"),
 ]
 DirectoryArgument = Annotated[
-    str, typer.Argument(metavar="DIR", help="The output directory of a sweep.")
+    str, typer.Argument(metavar="DIR", help="The output directory of a sweep or a forecast.")
 ]
 WorkerCount = Annotated[
     int | None, typer.Option(metavar="N", help="Local processes.", show_default="as many as pay")
@@ -53,7 +53,7 @@ def options(
 ) -> None:
     """Ensemble forecasts of multiscale systems, and the cheapest way to an accuracy.
 
-    Exit status: 0 all done, 1 some runs failed or the sweep was stopped, 2 bad input.
+    Exit status: 0 all done, 1 some runs failed or the command was stopped, 2 bad input.
     """
     if version:
         typer.echo(f"rbmsweep {__version__}")
@@ -71,10 +71,12 @@ def run(
     shows_all: ShowsAll = False,
 ) -> None:
     """Simulate what is missing, and name the cheapest setting that meets the accuracy."""
-    from rbmsweep._cli import actions
+    from rbmsweep._cli import sweeping
 
     flags = {"accuracy": accuracy, "tolerance": tolerance}
-    raise typer.Exit(actions.run(config, _out(config, out), workers, scheduler, shows_all, **flags))
+    raise typer.Exit(
+        sweeping.run(config, _out(config, out), workers, scheduler, shows_all, **flags)
+    )
 
 
 @app.command()
@@ -94,17 +96,17 @@ def forecast(
 @app.command()
 def plan(config: ConfigName, out: Out = None) -> None:
     """Predict the time, memory, disk and files of the runs that are left."""
-    from rbmsweep._cli import actions
+    from rbmsweep._cli import sweeping
 
-    actions.plan(config, _out(config, out))
+    sweeping.plan(config, _out(config, out))
 
 
 @app.command()
 def status(directory: DirectoryArgument) -> None:
-    """Count the runs that are done, missing and failed, and say why they failed."""
-    from rbmsweep._cli import actions
+    """Tell how far a sweep or a forecast has come, and what failed, and why."""
+    from rbmsweep._cli import stored
 
-    raise typer.Exit(actions.status(directory))
+    raise typer.Exit(stored.status(directory))
 
 
 @app.command()
@@ -114,21 +116,24 @@ def plot(
     tolerance: Tolerance = None,
     shows_all: ShowsAll = False,
 ) -> None:
-    """Give the verdict, the figures and the report again, from the runs that are stored."""
-    from rbmsweep._cli import actions
+    """Give the results, the figures and the report again, from what is stored."""
+    from rbmsweep._cli import stored
 
-    actions.plot(directory, shows_all, accuracy=accuracy, tolerance=tolerance)
+    stored.plot(directory, shows_all, accuracy=accuracy, tolerance=tolerance)
 
 
 @app.command()
 def export(
     directory: DirectoryArgument,
     file: Annotated[str, typer.Argument(metavar="FILE", help="A name that ends in .nc or .csv.")],
+    wants_forecast: Annotated[
+        bool, typer.Option("--forecast", help="Write the forecast, though there is a sweep too.")
+    ] = False,
 ) -> None:
-    """Write the summary as netCDF, or its table of errors as CSV."""
+    """Write a sweep's summary or a forecast as netCDF, or its main table as CSV."""
     from rbmsweep._api.export import export
 
-    export(directory, file)
+    export(directory, file, wants_forecast)
     typer.echo(f"Wrote {file}.")
 
 

@@ -43,12 +43,14 @@ class Terminal(Progress):
             self.note(f"… and {table.rows_left_off:,} more rows in the results")
 
     def show_verdicts(self, verdicts: Sequence["Verdict"], shows_all: bool) -> None:
-        """Of many, only the answers."""
+        """Where there are many verdicts, show only their answers."""
         from rbmsweep._sweep.figures.verdicts import COLUMNS
 
         is_brief = len(verdicts) > _DETAILED_VERDICTS and not shows_all
         for index, verdict in enumerate(verdicts):
-            self.note("\n" * (index == 0 or not is_brief) + f"{verdict.title}: {verdict.answer}")
+            if index == 0 or not is_brief:
+                self.note("")
+            self.note(f"{verdict.title}: {verdict.answer}")
             if is_brief:
                 continue
             rows = verdict.all_rows if shows_all else verdict.rows

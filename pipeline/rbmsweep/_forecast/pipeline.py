@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from typing import Any
 
 import xarray as xr
@@ -20,7 +21,12 @@ from rbmsweep._forecast.levels.levels import demand_of
 from rbmsweep._forecast.levels.variants import ForecastVariant, forecast_variants
 from rbmsweep._forecast.progress import Prospect
 from rbmsweep._forecast.sampling.sampling import Sampling
+from rbmsweep._forecast.stores.forecast_format import FORECAST_REPORT
+from rbmsweep._forecast.stores.order import Order, read_order, write_order
+from rbmsweep._forecast.stores.reading import Forecasts
 from rbmsweep._forecast.stores.sum_files import remove_copies
+from rbmsweep._plots.config_text import config_text
+from rbmsweep._plots.report import config_in
 from rbmsweep._runtime.claiming import claimed, publishing_lock
 from rbmsweep._runtime.meter import Meter
 from rbmsweep._runtime.output import Output
@@ -43,7 +49,9 @@ def run_forecast(
         check_compiler()
 
     with claimed(output, progress):
-        if publishing.has_forecast(output, identity):
+        order = Order(checked, identity)
+        write_order(output, order)
+        if order.is_filled(output):
             progress.note("The forecast was already done.")
         else:
             remove_copies(output.directory, {variant.folder for variant in variants})
@@ -60,9 +68,33 @@ def run_forecast(
 
         # Draw the figures and the report, from what was stored.
         with publishing_lock(output, progress):
-            forecasts = publishing.read_forecast(output, checked)
-            publishing.publish_report(output, checked, forecasts)
+            forecasts = Forecasts(output).finished()
+            if not publishing.has_report(output, forecasts, checked.figures):
+                publishing.publish_report(output, forecasts, _shown(checked), checked.figures)
     return forecasts
+
+
+def plot_forecast(output: Output, progress: Progress) -> dict[str, xr.Dataset]:
+    """The last step alone, on the forecast that is stored."""
+    with publishing_lock(output, progress):
+        forecasts = Forecasts(output).finished()
+        publishing.publish_report(output, forecasts, _stored_config(output), has_figures=True)
+    return forecasts
+
+
+def _shown(checked: CheckedConfig) -> str:
+    return config_text(replace(checked, tolerance=None))
+
+
+def _stored_config(output: Output) -> str:
+    """If the stored forecast is not the one that was last ordered, only its report knows."""
+    order = read_order(output)
+    if order is not None and order.is_filled(output):
+        return _shown(order.checked)
+    try:
+        return config_in(output.directory.read(FORECAST_REPORT))
+    except FileNotFoundError:
+        return ""
 
 
 @contextmanager

@@ -2,7 +2,6 @@
 
 import json
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -14,15 +13,12 @@ from rbmsweep._forecast.finishing import FinishedVariant
 from rbmsweep._forecast.levels.variants import ForecastVariant
 from rbmsweep._forecast.stores import forecast_format as names
 from rbmsweep._forecast.stores.forecast_format import FORECAST, VARIABLES
-from rbmsweep._plots.config_text import config_text
 from rbmsweep._provenance import now, versions
 from rbmsweep._runtime.meter import Meter
 from rbmsweep._runtime.output import Output
 from rbmsweep._runtime.publishing import PublishedReport, PublishedStore, fingerprint
 from rbmsweep._statistics.moments import STATISTICS
 from rbmsweep._storage.format import FORMAT_KEY, FORMAT_VERSION
-from rbmsweep._storage.reading import open_group
-from rbmsweep._storage.snapshot import Snapshot
 from rbmsweep._storage.streaming import NewGroup
 from rbmsweep._storage.variables import sizes_of
 from rbmsweep._storage.zarr_metadata import fill_of
@@ -38,17 +34,6 @@ def identity_of(checked: CheckedConfig, variants: Sequence[ForecastVariant]) -> 
     return fingerprint(__version__, _REVISION, checked.accuracy, shown, judged)
 
 
-def has_forecast(output: Output, identity: str) -> bool:
-    return PublishedStore(output, FORECAST).is_from(identity)
-
-
-def read_forecast(output: Output, checked: CheckedConfig) -> dict[str, xr.Dataset]:
-    """In memory, so that a later forecast cannot change it."""
-    snapshot = Snapshot(output.directory, FORECAST, kept_bytes=2**24)
-    loaded = (open_group(snapshot, study.label).load() for study in checked.studies)
-    return {s.label: x.drop_encoding() for s, x in zip(checked.studies, loaded, strict=True)}
-
-
 def publish_forecast(
     output: Output,
     checked: CheckedConfig,
@@ -62,25 +47,35 @@ def publish_forecast(
 
 
 def publish_report(
-    output: Output, checked: CheckedConfig, forecasts: Mapping[str, xr.Dataset]
+    output: Output, forecasts: Mapping[str, xr.Dataset], config: str, has_figures: bool
 ) -> None:
     from rbmsweep._forecast.figures.report import render_forecast
 
-    report = PublishedReport(
-        output, "forecast-report", names.FORECAST_REPORT, names.FORECAST_FIGURES
-    )
-    config = config_text(replace(checked, tolerance=None))
+    files = render_forecast(forecasts, config, has_figures)
+    _report(output).replace(files, _report_fingerprint(output, forecasts, has_figures))
+
+
+def has_report(output: Output, forecasts: Mapping[str, xr.Dataset], has_figures: bool) -> bool:
+    """Figures that `plot` has drawn may stay, even if the config asks for none."""
+    wanted = (_report_fingerprint(output, forecasts, drawn) for drawn in (True, has_figures))
+    return _report(output).is_from(*wanted)
+
+
+def _report(output: Output) -> PublishedReport:
+    return PublishedReport(output, "forecast-report", names.FORECAST_REPORT, names.FORECAST_FIGURES)
+
+
+def _report_fingerprint(output: Output, forecasts: Mapping[str, xr.Dataset], drawn: bool) -> str:
     stamps = [(x.attrs["created"], x.cpu_seconds.values.tolist()) for x in forecasts.values()]
-    made_from = fingerprint(PublishedStore(output, FORECAST).made_from, stamps, checked.figures)
-    if not report.is_from(made_from):
-        report.replace(render_forecast(forecasts, config, checked.figures), made_from)
+    return fingerprint(PublishedStore(output, FORECAST).made_from, stamps, drawn)
 
 
 def _write(
     folder: Path, checked: CheckedConfig, records: Sequence[FinishedVariant], meter: Meter
 ) -> None:
     stamp = {FORMAT_KEY: FORMAT_VERSION, "created": now(), "versions": json.dumps(versions())}
-    root, costs = NewGroup(folder, stamp), []
+    root = NewGroup(folder, stamp)
+    costs = []
     for study in checked.studies:
         own = sorted((x for x in records if x.variant.label == study.label), key=_index_of)
         group = root.add_group(study.label, stamp | _attributes(checked, study, own))
@@ -108,7 +103,8 @@ def _attributes(
     checked: CheckedConfig, study: Study, records: Sequence[FinishedVariant]
 ) -> dict[str, Any]:
     """Numbers and text alone, which netCDF can hold."""
-    timing, variant = study.timing, records[0].variant
+    timing = study.timing
+    variant = records[0].variant
     events = variant.is_event()[: len(variant.states)]
     return {
         "coordinates": "status",
@@ -132,7 +128,8 @@ def _attributes(
 
 
 def _coordinates(study: Study, records: Sequence[FinishedVariant]) -> dict[str, Any]:
-    times, measures = study.timing.times(), study.measures
+    times = study.timing.times()
+    measures = study.measures
     return {
         **study.vary,
         "statistic": STATISTICS,

@@ -53,6 +53,12 @@ class PublishedStore(_Publication):
         made_from, sizes = self._receipt()
         return made_from == wanted and sizes == self._directory.sizes(self._store)
 
+    def lacks_files(self) -> bool:
+        """Whether the store is there, but without some of the files that were published."""
+        made_from, sizes = self._receipt()
+        present = self._directory.sizes(self._store)
+        return made_from is not None and bool(present) and not sizes.keys() <= present.keys()
+
     @contextmanager
     def replacing(self, made_from: str | None) -> Iterator[Path]:
         """Where to write the new store. Without a fingerprint, it is never up to date."""

@@ -7,6 +7,7 @@ from rbmsweep._storage.variables import BINS, SHARED_COORDINATES, Variable, with
 FORECAST = "forecast.zarr"
 FORECAST_REPORT = "forecast.html"
 FORECAST_FIGURES = "figures/forecast"
+SUMS = "sums"
 QUANTILES = (0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.975, 0.99)
 
 COORDINATES = {

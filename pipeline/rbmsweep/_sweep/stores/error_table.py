@@ -1,37 +1,21 @@
-"""The errors of a sweep as CSV: numbers in full, and labels that a spreadsheet leaves alone."""
+"""The errors of a sweep as CSV."""
 
-import csv
 import os
-import re
 from collections.abc import Hashable, Mapping
-from typing import Any
 
 import pandas as pd
 import xarray as xr
 
 from rbmsweep._ensembles.algorithms import UNBATCHED
+from rbmsweep._storage.spreadsheet import write_csv
 from rbmsweep._sweep.stores.summary_format import point_of
-
-_MONTH = (
-    "jan(uary)?|feb(ruary)?|mar(ch)?|apr(il)?|may|june?|july?|aug(ust)?|sep(t|tember)?"
-    "|oct(ober)?|nov(ember)?|dec(ember)?"
-)
-# A formula, a number and most dates begin with something other than a letter.
-_CONVERTED = re.compile(rf"[\W\d]|(true|false)\s*$|({_MONTH})\W*\d[\W\d]*$", re.IGNORECASE)
 
 
 def write_error_table(summaries: Mapping[str, xr.Dataset], path: str | os.PathLike[str]) -> None:
     """Write a row for each point and state. A label that does not apply is empty, as is NaN."""
     tables = {model: _table_of(summary) for model, summary in summaries.items()}
     varied = [name for summary in summaries.values() for name in summary.attrs["vary"]]
-    others = [name for table in tables.values() for name in table.columns]
-    # As objects, so that whole numbers stay whole beside empty cells.
-    parts = [table.astype(object).assign(model=model) for model, table in tables.items()]
-    table = pd.concat(parts)[list(dict.fromkeys(["model", *varied, *others]))].map(_as_cell)
-    text = table.rename(columns=_as_cell).to_csv(index=False, quoting=csv.QUOTE_NONNUMERIC)
-    # Excel reads UTF-8 only after a byte order mark.
-    with open(path, "w", encoding="ascii" if text.isascii() else "utf-8-sig", newline="") as file:
-        file.write(text)
+    write_csv(tables, varied, path)
 
 
 def _table_of(summary: xr.Dataset) -> pd.DataFrame:
@@ -67,9 +51,3 @@ def _over_seeds(array: xr.DataArray) -> tuple[xr.DataArray, xr.DataArray]:
     mean = array.sum("seed") / count.where(count > 0)
     variance = ((array - mean) ** 2).sum("seed") / (count - 1).where(count > 1)
     return mean, (variance / count) ** 0.5
-
-
-def _as_cell(value: Any) -> Any:
-    if isinstance(value, str):
-        return f"'{value}" if _CONVERTED.match(value) else value
-    return value

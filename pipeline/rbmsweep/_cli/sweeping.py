@@ -1,4 +1,4 @@
-"""What each command does and prints."""
+"""What the commands do and print for a sweep."""
 
 from rbmsweep._cli.console import INTERRUPTED, Terminal
 from rbmsweep._config.config import Config
@@ -28,7 +28,8 @@ def run(
     shows_all: bool,
     **flags: str | None,
 ) -> int:
-    config, terminal = Config.load(source), Terminal()
+    config = Config.load(source)
+    terminal = Terminal()
     workers = Workers(scheduler=scheduler, count=count, are_processes=True)
     try:
         outcome = run_sweep(config, SweepOutput(out), workers, terminal, **_report(**flags))
@@ -40,17 +41,19 @@ def run(
 
 
 def plan(source: str, out: str) -> None:
-    config, terminal = Config.load(source), Terminal()
+    config = Config.load(source)
+    terminal = Terminal()
     sweep, models = resolve_sweep(config)
     workers = Workers(are_processes=True).or_queue(config.cluster)
     inventory, left = plan_sweep(sweep, SweepOutput(out))
     for note in *sweep.notes, *redo_remarks(inventory):
         terminal.note(note)
-    stepping, count = timed_stepping(left, inventory, models), workers.local_count(left.demand)
+    stepping = timed_stepping(left, inventory, models)
+    count = workers.local_count(left.demand)
     work = stepping + left.other_seconds
-    seconds = (
-        work + _START_SECONDS * (1 + count * workers.uses_processes(left.demand)) if work else 0
-    )
+    uses_processes = workers.uses_processes(left.demand)
+    processes = 1 + count if uses_processes else 1
+    seconds = work + _START_SECONDS * processes if work else 0
     points = sum(study.points for study in sweep.studies)
     lines = {
         "runs": f"{left.runs:,} to do, {len(inventory.done):,} already done, for {points:,} points",
@@ -60,17 +63,16 @@ def plan(source: str, out: str) -> None:
         "files": f"{left.files:,} more",
     }
     if count and work:
-        wall = duration_text(
-            _START_SECONDS * (1 + workers.uses_processes(left.demand)) + work / count
-        )
-        lines["wall time"] = f"{wall} on {count} local worker{'s' * (count > 1)}"
+        # Worker processes start side by side, after this one.
+        starting = 2 * _START_SECONDS if uses_processes else _START_SECONDS
+        noun = "workers" if count > 1 else "worker"
+        lines["wall time"] = f"{duration_text(starting + work / count)} on {count} local {noun}"
     for name, text in lines.items():
         terminal.note(f"{name:<10} {text}")
-    check_room(left, inventory, count, workers.uses_processes(left.demand))
+    check_room(left, inventory, count, uses_processes)
 
 
-def status(out: str) -> int:
-    output, terminal = SweepOutput(out), Terminal()
+def status(output: SweepOutput, terminal: Terminal) -> int:
     inventory = Inventory(output, output.read_sweep())
     for study in inventory.sweep.studies:
         counts = inventory.counts(study)
@@ -86,11 +88,8 @@ def status(out: str) -> int:
     return 1 if inventory.failures.keys() - inventory.too_coarse else 0
 
 
-def plot(out: str, shows_all: bool, **flags: str | None) -> None:
-    terminal = Terminal()
-    outcome = plot_sweep(
-        SweepOutput(out), Workers(are_processes=True), terminal, **_report(**flags)
-    )
+def plot(output: SweepOutput, terminal: Terminal, shows_all: bool, **flags: str | None) -> None:
+    outcome = plot_sweep(output, Workers(are_processes=True), terminal, **_report(**flags))
     _show_results(outcome, terminal, shows_all)
 
 
@@ -108,15 +107,20 @@ def _positive(name: str, text: str) -> float:
 
 def _show_results(outcome: Outcome, terminal: Terminal, shows_all: bool) -> None:
     """The answer comes last, where the eye is."""
-    inventory, sweep = outcome.inventory, outcome.sweep
-    for table in outcome.tables if inventory.done and shows_all else ():
-        terminal.show(table)
+    inventory = outcome.inventory
+    sweep = outcome.sweep
+    if inventory.done and shows_all:
+        for table in outcome.tables:
+            terminal.show(table)
     terminal.note("")
-    for name in (SUMMARY, *["figures"] * sweep.figures, REPORT):
-        terminal.note(f"{name.partition('.')[0]:<8} {inventory.output.directory.path(name)}")
-    for study, table in zip(sweep.studies, outcome.tables, strict=True) if sweep.tolerance else ():
-        for remark in table.remarks[:_TERMINAL_ROWS]:
-            terminal.note(f"{study.label}: {remark}")
+    paths = {"summary": SUMMARY, "figures": "figures", "report": REPORT}
+    for title, name in paths.items():
+        if title != "figures" or sweep.figures:
+            terminal.note(f"{title:<8} {inventory.output.directory.path(name)}")
+    if sweep.tolerance:
+        for study, table in zip(sweep.studies, outcome.tables, strict=True):
+            for remark in table.remarks[:_TERMINAL_ROWS]:
+                terminal.note(f"{study.label}: {remark}")
     for remark in progress_remarks(inventory):
         terminal.warn(remark)
     if inventory.done:
