@@ -49,7 +49,7 @@ def run_sweep(
 
 
 def plot_sweep(output: SweepOutput, workers: Workers, progress: Progress, **report: Any) -> Outcome:
-    """The last two steps alone, on the runs that are stored."""
+    """Reduce and publish the runs that are stored, and simulate nothing."""
     output.read_sweep()
     with publishing_lock(output, progress):
         inventory, plan = plan_sweep(replace(output.read_sweep(), figures=True, **report), output)

@@ -14,7 +14,7 @@ from rbmsweep._storage.streaming import Spool
 from rbmsweep._sweep.figures.catalogue import figures_of
 from rbmsweep._sweep.outcome import Outcome, redo_remarks
 from rbmsweep._sweep.plan.inventory import Inventory
-from rbmsweep._sweep.plan.plan import Plan, check_room, make_plan
+from rbmsweep._sweep.plan.plan import SweepPlan, check_room, make_plan
 from rbmsweep._sweep.publishing import has_figures, has_summary, publish_figures, publish_summary
 from rbmsweep._sweep.stores.output import SweepOutput
 
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from distributed import Client
 
 
-def plan_sweep(sweep: CheckedConfig, output: SweepOutput) -> tuple[Inventory, Plan]:
+def plan_sweep(sweep: CheckedConfig, output: SweepOutput) -> tuple[Inventory, SweepPlan]:
     output.check_usable()
     inventory = Inventory(output, sweep)
     is_finished = inventory.is_complete and has_summary(inventory)
@@ -32,10 +32,10 @@ def plan_sweep(sweep: CheckedConfig, output: SweepOutput) -> tuple[Inventory, Pl
 @contextmanager
 def planned(
     sweep: CheckedConfig, output: SweepOutput, workers: Workers, progress: Progress
-) -> Iterator[tuple[Inventory, Plan]]:
-    """The plan, and the sole right to carry it out. A sweep that is refused leaves nothing."""
+) -> Iterator[tuple[Inventory, SweepPlan]]:
+    """Yield the plan, with the sole right to carry it out. A refused sweep leaves nothing."""
 
-    def plan_that_fits() -> tuple[Inventory, Plan]:
+    def plan_that_fits() -> tuple[Inventory, SweepPlan]:
         inventory, plan = plan_sweep(sweep, output)
         local_workers = workers.local_count(plan.demand)
         check_room(plan, inventory, local_workers, workers.uses_processes(plan.demand))
@@ -53,7 +53,7 @@ def planned(
 
 
 def already_done(inventory: Inventory, workers: Workers, progress: Progress) -> Outcome | None:
-    """If the runs and the summary are up to date, only the figures may need drawing."""
+    """Return the outcome if the runs and the summary are up to date, and draw missing figures."""
     with publishing_lock(inventory.output, progress):
         if not (inventory.is_complete and has_summary(inventory)):
             return None
@@ -67,7 +67,7 @@ def already_done(inventory: Inventory, workers: Workers, progress: Progress) -> 
 
 @contextmanager
 def connected(
-    inventory: Inventory, plan: Plan, workers: Workers, progress: Progress
+    inventory: Inventory, plan: SweepPlan, workers: Workers, progress: Progress
 ) -> Iterator["Client"]:
     output = inventory.output
     # A cluster that turns out unfit should leave the directory describing what it holds.
@@ -80,7 +80,7 @@ def connected(
 
 @contextmanager
 def spooled(output: SweepOutput) -> Iterator[Spool]:
-    """A place on disk for the record of each run."""
+    """Yield a place on disk for the record of each run."""
     with output.directory.scratch() as folder, open(folder / "records", "w+b") as file:
         yield Spool(file)
 
@@ -92,7 +92,7 @@ def run_and_reduce(
     records: Spool,
     progress: Progress,
 ) -> None:
-    """Without `models`, it reduces what is stored."""
+    """Simulate what is missing, and reduce every run. Without `models`, it only reduces."""
     from rbmsweep._sweep.graph import SweepGraph
 
     SweepGraph(client, inventory, models, records, progress).compute()

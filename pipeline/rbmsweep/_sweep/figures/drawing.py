@@ -30,7 +30,8 @@ def draw_figure(
     plan: FigurePlan, root: str, summary_fingerprint: str, goals: Mapping[str, Goal]
 ) -> dict[str, bytes]:
     """The files, by name."""
-    rows, columns = len(plan.rows), max(map(len, plan.rows))
+    rows = len(plan.rows)
+    columns = max(map(len, plan.rows))
     width, height = plan.panel_inches
     size = width * columns, height * rows + 0.6 * plan.shares_legend
     with drawing(), plain_font():
@@ -71,7 +72,8 @@ def _fix_ticks(axis: Axis) -> None:
 
 
 def _add_colour_bar(figure: Figure) -> None:
-    width, place = figure.get_figwidth(), figure.subplotpars
+    width = figure.get_figwidth()
+    place = figure.subplotpars
     figure.subplots_adjust(right=place.right - 1.1 / width)
     for image in [image for ax in figure.axes for image in ax.images][:1]:
         add_colour_bar(image, cax=figure.add_axes((1 - 0.95 / width, 0.3, 0.15 / width, 0.4)))

@@ -26,7 +26,7 @@ _PROBE_SECONDS = 0.02
 
 
 @dataclass
-class Plan:
+class SweepPlan:
     """The work that is left. `stepping` has the predicted seconds of each study and algorithm."""
 
     runs: int
@@ -45,8 +45,8 @@ class Plan:
         return Demand(self.seconds, self.worker_bytes)
 
 
-def make_plan(inventory: Inventory, figures: int, needs_summary: bool) -> Plan:
-    plan = Plan(0, defaultdict(float))
+def make_plan(inventory: Inventory, figures: int, needs_summary: bool) -> SweepPlan:
+    plan = SweepPlan(0, defaultdict(float))
     seen = inventory.done | inventory.too_coarse
     if not needs_summary:
         return plan
@@ -73,7 +73,7 @@ def make_plan(inventory: Inventory, figures: int, needs_summary: bool) -> Plan:
 
 
 def check_room(
-    plan: Plan, inventory: Inventory, local_workers: int, are_processes: bool = True
+    plan: SweepPlan, inventory: Inventory, local_workers: int, are_processes: bool = True
 ) -> None:
     """Refuse a sweep that does not fit on the disk, or in this machine's memory."""
     if not plan.seconds:
@@ -92,7 +92,7 @@ def check_room(
         )
 
 
-def timed_stepping(plan: Plan, inventory: Inventory, models: Models) -> float:
+def timed_stepping(plan: SweepPlan, inventory: Inventory, models: Models) -> float:
     """Correct the predicted seconds, by timing a few members of each model on this machine."""
     seconds = 0.0
     for study in inventory.sweep.studies:
@@ -133,7 +133,7 @@ def _correction(variant: SweepVariant, run: Run, models: Models) -> float:
     return (ensemble.cpu_seconds - set_up) / (steps * step_seconds)
 
 
-def _add_summary(plan: Plan, study: Study) -> None:
+def _add_summary(plan: SweepPlan, study: Study) -> None:
     labels = coordinates_of(study)
     plan.files += 2 * len(labels)
     for variable in VARIABLES.values():

@@ -32,7 +32,7 @@ class Extremes:
         self._members_there = np.zeros(shape, np.int64)
 
     def add(self, times: slice, samples: Floats) -> None:
-        """`samples` is (time, state, member)."""
+        """Add samples of (time, state, member)."""
         chosen = self._may_have_bounds
         for end, (sign, extreme) in enumerate([(1, samples.min(-1)), (-1, samples.max(-1))]):
             before = self._lowest[end, times]
@@ -43,7 +43,7 @@ class Extremes:
             self._lowest[end, times] = lowest
 
     def pooled(self, times: slice) -> tuple[Floats, NDArray[np.bool_]]:
-        """The extremes of these times, and whether they are bounds, each (end, state)."""
+        """Return the extremes of these times, and whether they are bounds, each as (end, state)."""
         own = self._lowest[:, times]
         lowest = own.min(axis=1)
         has_spread = own[0] < -own[1]
@@ -70,7 +70,7 @@ class Scale:
         return cls(least - margins[0], greatest + margins[1], mean, np.sqrt(variance))
 
     def fits_float32(self) -> bool:
-        """Whether it holds these states, and a joint density, which goes as 1 / width²."""
+        """Return whether float32 holds these states, and their joint density of 1/width²."""
         width = self.high - self.low
         size = np.maximum(abs(self.low), abs(self.high))
         return not ((width < _NARROWEST) | (size > _LARGEST)).any()
