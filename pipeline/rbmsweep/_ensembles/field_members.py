@@ -136,8 +136,7 @@ class FieldMembers:
 
     def _connect(self) -> None:
         listing = self._plan.listing
-        most_normals = max((draw.count for draw in listing.draws), default=0)
         self.args.workspace = aligned_zeros((self._plan.workspace_rows, self._lanes), np.float64)
-        self.args.normals = aligned_zeros((2 * most_normals, self._lanes), np.float32)
+        self.args.normals = aligned_zeros((listing.normal_rows, self._lanes), np.float32)
         self._kernels = load_kernels(self._plan)
         self._packed = Packed(self.args)

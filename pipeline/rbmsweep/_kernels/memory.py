@@ -89,6 +89,14 @@ class Pointer:
         return self._builder.bitcast(self._raw, ir.VectorType(self._element, length).as_pointer())
 
 
+def on_stack(builder: ir.IRBuilder, element: Any, rows: int) -> Pointer:
+    """Rows that nothing else can reach, so that the compiler may keep them in registers."""
+    with builder.goto_entry_block():
+        memory = builder.alloca(ir.ArrayType(element, rows * lanes_of(builder)))
+        memory.align = 64
+        return Pointer(builder, builder.bitcast(memory, element.as_pointer()), element)
+
+
 def joined(parts: list[Value]) -> Value:
     """One vector from a power of two of shorter ones."""
     if len(parts) == 1:

@@ -6,9 +6,9 @@ from typing import Any
 from rbmsweep._kernels.fields.instructions import Draw, Instruction, Listing, Transfer
 from rbmsweep._kernels.fields.operations import counting, write_instruction
 from rbmsweep._kernels.given import read_normals
-from rbmsweep._kernels.memory import Pointer
+from rbmsweep._kernels.memory import Pointer, on_stack
 from rbmsweep._kernels.random import fill_normals, skip
-from rbmsweep._kernels.values import F64, Value, Variables, call, loop, when, where
+from rbmsweep._kernels.values import F32, F64, Value, Variables, call, loop, when, where
 
 # A step's first and last times lie inside it by this share of the time, which is more than the
 # rounding. So sqrt(T − t) is defined, and a forcing that jumps between two steps is exact.
@@ -16,6 +16,10 @@ _INSIDE = 2.0**-49
 
 
 def write_stepping(listing: Listing, args: Any) -> None:
+    if listing.stack_rows:
+        args.workspace = on_stack(args.tiles.builder, F64, listing.stack_rows)
+        args.normals = on_stack(args.tiles.builder, F32, listing.normal_rows)
+
     def run(instructions: Sequence[Instruction]) -> None:
         for instruction in instructions:
             write_instruction(instruction, args)
@@ -102,11 +106,11 @@ def _draw(listing: Listing, args: Any, tile: Value) -> None:
         scale = call("sqrt", args.dt.constant(1.0) / args.draws.to(F64))
         for short_step in loop(0, args.draws):
             for draw in listing.draws:
-                early, late = (tile.constant(row) for row in draw.halves)
                 for entry, normals in pairs(draw):
                     for half, normal in enumerate(normals):
                         short_half = 2 * short_step + half
-                        own_half = where(short_half < args.draws, early, late)
-                        total = args.workspace.at_row(own_half + entry)
-                        is_first = short_half.equals(0) | short_half.equals(args.draws)
-                        total.store([where(is_first, 0.0, total.row()) + normal * scale])
+                        early, late = (args.workspace.at_row(row + entry) for row in draw.halves)
+                        is_early = short_half < args.draws
+                        for total, is_own in (early, is_early), (late, is_early.equals(0)):
+                            before = where(short_half.equals(0), 0.0, total.row())
+                            total.store([before + where(is_own, normal * scale, 0.0)])

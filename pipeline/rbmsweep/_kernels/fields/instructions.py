@@ -82,6 +82,7 @@ class Draw:
 @dataclass(frozen=True)
 class Listing:
     lanes: int
+    stack_rows: int  # of a workspace that is small enough to lie on the stack, or else 0
     state: tuple[Transfer, ...]
     times: tuple[int, ...]  # the four of `StepGraph.times`
     draws: tuple[Draw, ...]
@@ -95,6 +96,10 @@ class Listing:
     @property
     def state_rows(self) -> int:
         return sum(transfer.size for transfer in self.state)
+
+    @property
+    def normal_rows(self) -> int:
+        return 2 * max((draw.count for draw in self.draws), default=1)
 
     @property
     def saved_rows(self) -> int:

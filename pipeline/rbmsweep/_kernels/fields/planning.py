@@ -94,6 +94,7 @@ def plan_of(graph: StepGraph) -> KernelPlan:
     lanes = next((n for n in _LANES if 8 * n * workspace.rows <= _CACHE_BYTES), _LANES[-1])
     listing = Listing(
         lanes=lanes,
+        stack_rows=workspace.rows if 8 * lanes * workspace.rows <= _CACHE_BYTES else 0,
         state=_transfers([given.results for given in graph.state], workspace),
         times=first_rows(graph.times),
         draws=tuple(
