@@ -88,7 +88,7 @@ def paths_of(observables: Mapping[str, str], model: Model) -> tuple[PathObservab
             for call in paths_in(parse(text)):
                 label = ast.unparse(call)
                 kind = ast.unparse(call.func)
-                watched = _Watched(call.args[0], model)
+                watched = _PathArgument(call.args[0], model)
                 watched.check(kind)
                 paths[label] = PathObservable(label, kind, watched)
     return tuple(paths[label] for label in sorted(paths))
@@ -105,7 +105,7 @@ def _complex_modes(trees: Iterable[ast.expr], parts: Mapping[str, Value]) -> dic
 
 
 @dataclass(frozen=True, eq=False)
-class _Watched:
+class _PathArgument:
     """The x of a path observable."""
 
     tree: ast.expr

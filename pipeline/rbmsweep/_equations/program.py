@@ -16,12 +16,12 @@ from rbmsweep._equations.algebra import Atom, Sum
 QUAD = 4
 
 # An operation, and its operands: earlier instructions, or an index for "constant" and "column".
-Instruction: TypeAlias = tuple[str, tuple[int, ...]]
+ProgramLine: TypeAlias = tuple[str, tuple[int, ...]]
 
 
 @dataclass(frozen=True)
 class Program:
-    instructions: tuple[Instruction, ...]
+    instructions: tuple[ProgramLine, ...]
     outputs: tuple[int, ...]
 
 
@@ -87,7 +87,7 @@ class _Writer:
     ) -> None:
         self._constants, self._table = constants, table
         self._spellings = spellings
-        self.instructions: dict[Instruction, int] = {}
+        self.instructions: dict[ProgramLine, int] = {}
         self._done: dict[Sum | Atom, int] = {}
 
     def sum(self, expression: Sum) -> int:

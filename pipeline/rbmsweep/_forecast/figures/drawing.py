@@ -28,7 +28,7 @@ _FAN = (
 )
 _DENSITIES = "Probability densities, with 95% intervals that err on the wide side."
 
-Draw = Callable[[Axes, xr.Dataset], None]
+DrawPanel = Callable[[Axes, xr.Dataset], None]
 
 
 class StateGrid(NamedTuple):
@@ -36,7 +36,7 @@ class StateGrid(NamedTuple):
 
     name: str
     caption: str
-    draw: Draw
+    draw: DrawPanel
     panels: list[tuple[str, xr.Dataset]]  # each a title, and one state of one variant
     columns: int
 
@@ -72,7 +72,7 @@ def draw_figure(grid: StateGrid, path: str) -> dict[str, bytes]:
 
 
 def _grid(
-    name: str, caption: str, draw: Draw, forecast: xr.Dataset, states: list[str]
+    name: str, caption: str, draw: DrawPanel, forecast: xr.Dataset, states: list[str]
 ) -> StateGrid:
     """Several variants stand side by side, with a row for each state."""
     variants = list(variants_of(forecast, _MOST_VARIANTS))
