@@ -10,7 +10,7 @@ from rbmsweep import Config, InputError
 from rbmsweep._config.cluster import job_queue_of
 from rbmsweep._config.resolve import resolve
 from rbmsweep._config.tables import ModelTable, SweepTable
-from rbmsweep._plots.report import config_text
+from rbmsweep._plots.config_text import config_text
 from support.sweeps import tiny
 
 

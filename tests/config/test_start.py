@@ -9,7 +9,7 @@ import rbmsweep
 from rbmsweep import Config, InputError
 from rbmsweep._config import limits
 from rbmsweep._config.resolve import resolve
-from rbmsweep._plots.report import config_text
+from rbmsweep._plots.config_text import config_text
 from support.sweeps import tiny
 
 VALUES = np.array([[1.5, -0.25], [0.1, 2e-3], [-3.0, 1.234]])
