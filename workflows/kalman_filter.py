@@ -12,8 +12,10 @@ CYCLES, BURN_IN = 6000, 1000
 
 
 class Lorenz96(rbmsweep.Model):
-    mean_names = tuple(f"x{site}" for site in range(SITES))
     K: int = 0
+
+    def mean_start(self):
+        return np.full(SITES, 8.0), 0.1
 
     def mean_drift(self, u):
         return (np.roll(u, -1) - np.roll(u, 2)) * np.roll(u, 1) - u + 8

@@ -28,8 +28,10 @@ def indexed_drift(x: Any) -> Any:
 
 
 class Lorenz96(rbmsweep.Model):
-    mean_names = tuple(f"x{site}" for site in range(SITES))
     K: int = 0
+
+    def mean_start(self) -> Any:
+        return np.full(SITES, 8.0), 0.1
 
     def mean_drift(self, u: Any) -> Any:
         return drift(u)
@@ -68,7 +70,7 @@ def _cycles() -> Iterator[Row]:
         ensemble.advance(DT)
         return ensemble.state
 
-    if not abs(cycle() - runge_kutta(drift, by_site).T).max() < 0.1:
+    if not abs(cycle() - runge_kutta(drift, by_site).T).max() < 1e-10:
         raise SystemExit("NumPy's step of Lorenz 96 disagrees")
     actions = {
         "ours": cycle,
