@@ -42,15 +42,24 @@ class DivergenceError(ArithmeticError):
     __module__ = "rbmsweep"
 
     def __init__(
-        self, time: float, members: Iterable[int] = (), unguarded: Iterable[str] = ()
+        self,
+        time: float,
+        members: Iterable[int] = (),
+        unguarded: Iterable[str] = (),
+        shortest_dt: float | None = None,
     ) -> None:
         super().__init__(time)
         self.time = time
         self.members = [int(member) for member in members]
         self._unguarded = list(unguarded)
+        self._shortest_dt = shortest_dt  # if ever shorter steps were tried
 
     def __str__(self) -> str:
         text = f"diverged by t = {self.time:g}: a state is infinite or NaN"
+        if self._shortest_dt is not None:
+            text += f", although the step was halved down to dt = {self._shortest_dt:.3g}"
+            if not self._unguarded:
+                return f"{text}. The equation probably blows up; if it does not, give a smaller dt"
         if not self._unguarded:
             return f"{text}; try a smaller dt"
         return (

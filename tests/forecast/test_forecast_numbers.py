@@ -98,12 +98,16 @@ def test_chaos_gets_plain_mc_at_little_more_than_its_work(accuracy, words, tmp_p
     config = Config.load("lorenz63")
     config.models["lorenz63"] |= {"T": 40, "dt": 0.005, "save_every": 1}
     sampling, measures = sampled(config, accuracy, tmp_path)
-    [remark] = finish(sampling, measures).remarks
+    remark = finish(sampling, measures).remarks[-1]
     assert words in remark
     assert remark.endswith("so this is plain mc.")
     # The pilot gives up on longer steps once the shortest has lost the full model.
     assert sampling.pilot is None or len(sampling.pilot.dropped) >= 5
-    assert work_against_mc(sampling) < 1.3
+    # The first pairs that check the step are a fixed cost, which only a tiny forecast feels.
+    [rung] = sampling.check.rungs
+    fixed = rung.sums.members * rung.work
+    assert fixed < 0.11
+    assert work_against_mc(sampling) * (1 - fixed / sampling.ledger.work) < 1.3
 
 
 @pytest.mark.slow

@@ -48,6 +48,7 @@ def test_its_runs_are_reused_and_are_what_this_scheme_gives(out, client, keeps_r
         )
 
 
+@pytest.mark.filterwarnings("ignore:solvable. The given step")
 def test_its_forecast_is_rebuilt_from_its_sums(out, client):
     def sums():
         return {file: file.stat().st_mtime_ns for file in out.glob("sums/*/*/*")}
@@ -57,4 +58,5 @@ def test_its_forecast_is_rebuilt_from_its_sums(out, client):
     for model, found in rbmsweep.forecast(out.parent / "sweep.toml", out, client=client).items():
         xr.testing.assert_allclose(found.moments.variable, stored[model].moments.variable)
     assert before
-    assert sums() == before
+    assert before.items() <= sums().items()
+    assert all(file.parent.name.startswith("check-") for file in sums().keys() - before.keys())

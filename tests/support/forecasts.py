@@ -90,11 +90,12 @@ def sampled(config, accuracy, out, schemes=None):
     sampling = Sampling(variant, accuracy, output.directory)
     for jobs in sampling.steps():
         if jobs and not isinstance(jobs, Outlook):
-            for stride in {stride for job in jobs for stride in job.strides} - schemes.keys():
-                schemes[stride] = discretise(system, variant.timing.time(stride))
-            run_jobs(
-                WorkerContext(output.directory), variant, jobs, list(schemes), *schemes.values()
-            )
+            strides = sorted({stride for job in jobs for stride in job.strides})
+            steps = [sampling.variant.step(stride) for stride in strides]
+            for step in set(steps) - schemes.keys():
+                schemes[step] = discretise(system, step)
+            context = WorkerContext(output.directory)
+            run_jobs(context, sampling.variant, jobs, strides, *map(schemes.get, steps))
     return sampling, sweep.studies[0].measures
 
 

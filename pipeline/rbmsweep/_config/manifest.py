@@ -12,6 +12,7 @@ def to_manifest(checked: CheckedConfig) -> dict[str, Any]:
     manifest = asdict(checked)
     for stored, study in zip(manifest["studies"], checked.studies, strict=True):
         stored["timing"] = study.timing.stored()
+        del stored["is_step_given"]
     return _with_study_key(manifest, "models", "settings")
 
 

@@ -161,6 +161,7 @@ def _study(
         scheme_version=SCHEME_VERSION,
         observables=observables,
         start=start_shown,
+        is_step_given=bool(grid.dt) or "dt" in table.model_fields_set,
     )
     if grid.dt and "dt" in vary:
         raise InputError(f"{where}.vary.dt: [sweep] has this name too: rename the parameter")

@@ -59,6 +59,7 @@ class Study:
     scheme_version: int
     observables: dict[str, str] = field(default_factory=dict)
     start: dict[str, Any] | str = field(default_factory=dict)  # to show; the digests identify it
+    is_step_given: bool = field(default=True, compare=False)  # else a forecast chooses the step
 
     @property
     def labels(self) -> dict[str, tuple[Any, ...]]:

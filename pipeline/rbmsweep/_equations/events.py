@@ -24,6 +24,12 @@ def has_threshold(text: str) -> bool:
     )
 
 
+def has_extreme(text: str) -> bool:
+    """Whether it takes a running maximum or minimum, which converges slowly with the step."""
+    names = (node.id for node in ast.walk(parse(text)) if isinstance(node, ast.Name))
+    return any(name in ("running_max", "running_min") for name in names)
+
+
 def _is_binary(node: ast.expr) -> bool:
     match node:
         case ast.Compare() | ast.BoolOp() | ast.UnaryOp(ast.Not()) | ast.Constant(0 | 1):

@@ -33,7 +33,7 @@ def resolve_forecast(config: Config, accuracy: Any) -> tuple[CheckedConfig, Mode
         cells = study.timing.saves * states
         limits.check(f"{where}: a forecast's saved times × states", cells, _CELLS, _ADVICE)
         densities = 4 * states * measures.bins * len(measures.views)
-        values += len(study.models) * ((12 + 2 * len(QUANTILES)) * cells + densities)
+        values += len(study.models) * ((13 + 2 * len(QUANTILES)) * cells + densities)
     limits.check("the values of the forecast", values, _RESULT_VALUES, f"{_ADVICE}, or vary less")
     if accuracy is None:
         accuracy = checked.accuracy or DEFAULT_ACCURACY

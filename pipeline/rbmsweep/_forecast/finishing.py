@@ -15,9 +15,10 @@ from rbmsweep._forecast.sampling.sampling import Sampling
 from rbmsweep._forecast.statistics.accuracy import HEAVIEST_TAIL
 from rbmsweep._forecast.statistics.multilevel import in_own_units
 from rbmsweep._forecast.statistics.multilevel_distributions import CellLaws
+from rbmsweep._forecast.step_findings import step_findings
 from rbmsweep._forecast.stores.forecast_format import QUANTILES
 from rbmsweep._statistics import Flags, Floats
-from rbmsweep._statistics.moments import MEAN
+from rbmsweep._statistics.moments import MEAN, VARIANCE
 
 
 @dataclass(frozen=True)
@@ -51,8 +52,7 @@ def finish(sampling: Sampling, measures: Measures) -> FinishedVariant:
     arrays: dict[str, Any] = {"cpu_seconds": sampling.ledger.cpu_seconds}
     if sampling.diverged_at is not None:
         arrays["status"] = "failed"
-        error = DivergenceError(sampling.diverged_at, unguarded=variant.model.unguarded)
-        warning = f"The full model {error}."
+        warning = f"The full model {divergence_of(variant, sampling.diverged_at)}."
         return FinishedVariant(variant, arrays, [], [warning], sampling.diverged_at)
 
     moments, stderr = in_own_units(sampling.found, sampling.frame)
@@ -67,12 +67,15 @@ def finish(sampling: Sampling, measures: Measures) -> FinishedVariant:
         sampling.found.has_spread,
     )
     quantiles, quantiles_stderr = laws.quantiles(QUANTILES)
+    quantiles_stderr = np.hypot(quantiles_stderr, _quantile_biases(sampling, quantiles))
+    of_step = step_findings(sampling)
     of_cells = {
         "moments": moments,
         "moments_stderr": stderr,
         "quantiles": quantiles,
         "quantiles_stderr": quantiles_stderr,
         "achieved_accuracy": sampling.accuracy.achieved,
+        "step_error": of_step.step_error,
     }
     for name, array in of_cells.items():
         arrays[name] = array.reshape(*array.shape[:-1], variant.timing.saves, len(variant.states))
@@ -81,10 +84,27 @@ def finish(sampling: Sampling, measures: Measures) -> FinishedVariant:
 
     is_judged = variant.is_judged()
     is_partial = (is_judged & (gaps.too_rare | gaps.spoilt | gaps.uncrossed)).any()
-    arrays["status"] = "partial" if is_partial else "met"
-    remarks = [*sampling.remarks, *_why_plain(sampling)]
+    arrays["status"] = "partial" if is_partial or of_step.is_partial else "met"
+    remarks = [*sampling.remarks, *of_step.remarks, *_why_plain(sampling)]
     remarks += _sentences(variant, "has no spread, so it is not judged", is_judged & gaps.constant)
-    return FinishedVariant(variant, arrays, remarks, list(_warnings(variant, gaps)))
+    warnings = [*of_step.warnings, *_warnings(variant, gaps)]
+    return FinishedVariant(variant, arrays, remarks, warnings)
+
+
+def divergence_of(variant: ForecastVariant, time: float) -> DivergenceError:
+    shortest = None if variant.is_step_given else variant.step(variant.finest_stride)
+    return DivergenceError(time, unguarded=variant.model.unguarded, shortest_dt=shortest)
+
+
+@np.errstate(all="ignore")
+def _quantile_biases(sampling: Sampling, quantiles: Floats) -> Floats:
+    """The step's errors in the mean and the variance, as a shift and a stretch of the law."""
+    found = sampling.found
+    frame = sampling.frame
+    distances = quantiles - (frame.origin + frame.scale * found.values[MEAN])
+    stretch = np.where(found.has_spread, found.bias[VARIANCE] / found.values[VARIANCE] / 2, 0)
+    biases = np.hypot(frame.scale * found.bias[MEAN], np.nan_to_num(stretch) * distances)
+    return np.where(sampling.variant.is_event(), 0, biases)
 
 
 def _gaps(sampling: Sampling, mean: Floats) -> _Gaps:
@@ -139,14 +159,14 @@ def _densities(laws: CellLaws, variant: ForecastVariant, measures: Measures) -> 
 def _levels(sampling: Sampling) -> dict[str, Any]:
     variant = sampling.variant
     resolutions = [term.level.fine for term in sampling.terms]
-    reached = sampling.accuracy.worst(sampling.members)
+    reached = sampling.accuracy.sampling_error(sampling.members)
     if sampling.is_plain or reached == 0:
         plain_members = sampling.members[0]
     else:
         plain_members = sampling.accuracy.plain_members(reached)
     return {
         "level_modes": np.array([each.all_modes(variant) for each in resolutions]),
-        "level_dt": np.array([variant.timing.time(each.stride) for each in resolutions]),
+        "level_dt": np.array([variant.step(each.stride) for each in resolutions]),
         "level_members": sampling.members,
         "level_cpu_seconds": np.array([term.cpu_seconds for term in sampling.terms]),
         "mc_cpu_seconds": plain_members * sampling.ledger.seconds_a_member,
@@ -156,7 +176,7 @@ def _levels(sampling: Sampling) -> dict[str, Any]:
 def _why_plain(sampling: Sampling) -> Iterator[str]:
     if not sampling.is_plain:
         return
-    if sampling.pilot:
+    if sampling.could_afford_pilot:
         yield "No cheaper level follows the full model closely enough to help, so this is plain mc."
     elif len(candidates_of(sampling.variant)) > 1:
         yield "This accuracy needs too few members to pay for a pilot, so this is plain mc."

@@ -80,7 +80,7 @@ class ForecastGraph:
     def sample(self, variants: Sequence[ForecastVariant], accuracy: float) -> Iterator[Sampling]:
         """Each variant when it is finished. It starts afresh, so no pilot is held meanwhile."""
         for sampling in self._drive(variants, accuracy, stops_at_outlook=False):
-            self._prospect.forget(sampling.variant)
+            self._prospect.forget(sampling.asked)
             yield sampling
 
     def _drive(
@@ -98,7 +98,7 @@ class ForecastGraph:
                     held += 1
                 elif self._ready:
                     underway = self._ready.popleft()
-                    variant = underway.sampling.variant
+                    variant = underway.sampling.asked
                     if variant in self.failures:
                         held -= 1
                         self._prospect.forget(variant)
@@ -114,7 +114,7 @@ class ForecastGraph:
         """The jobs that the variant must wait for, or none if it is finished."""
         for step in underway.steps:
             if isinstance(step, Outlook):
-                self._prospect.revise(underway.sampling.variant, step)
+                self._prospect.revise(underway.sampling.asked, step)
                 if stops_at_outlook:
                     break
             elif step:
@@ -139,7 +139,7 @@ class ForecastGraph:
                 self._submitter.submit(task, *schemes, then=on_done)
 
     def _on_done(self, underway: _Underway, jobs: Sequence[Job], future: Future) -> None:
-        variant = underway.sampling.variant
+        variant = underway.sampling.asked
         try:
             self._meter.add_task(*future.result())
         except KilledWorker:
@@ -154,7 +154,6 @@ class ForecastGraph:
         if underway.running_tasks == 0:
             self._ready.append(underway)
 
-    def _discretise(self, variant: ForecastVariant, stride: int) -> Scheme | Future:
-        dt = variant.timing.dt if stride == 1 else variant.timing.time(stride)
-        scheme = discretise(self._models[variant.label][variant.index], dt)
+    def _discretise(self, variant: ForecastVariant, stride: float) -> Scheme | Future:
+        scheme = discretise(self._models[variant.label][variant.index], variant.step(stride))
         return self._submitter.shared(scheme, scheme.nbytes)

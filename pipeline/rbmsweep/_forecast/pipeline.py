@@ -12,10 +12,10 @@ from rbmsweep._config.config import Config
 from rbmsweep._config.resolve import Models
 from rbmsweep._config.study import DEFAULT_ACCURACY, CheckedConfig
 from rbmsweep._ensembles.engine import check_compiler
-from rbmsweep._errors import DivergenceError, StoppedError
+from rbmsweep._errors import StoppedError
 from rbmsweep._forecast import publishing
 from rbmsweep._forecast.config import resolve_forecast
-from rbmsweep._forecast.finishing import FinishedVariant, failed, finish
+from rbmsweep._forecast.finishing import FinishedVariant, divergence_of, failed, finish
 from rbmsweep._forecast.graph import ForecastGraph
 from rbmsweep._forecast.levels.levels import demand_of
 from rbmsweep._forecast.levels.variants import ForecastVariant, forecast_variants
@@ -155,4 +155,4 @@ def _check_some_finished(
     for variant, cause in failures.items():
         raise StoppedError(f"a task of {variant.title} failed: {cause}")
     first = min(finished, key=lambda each: each.diverged_at or 0)
-    raise DivergenceError(first.diverged_at or 0, unguarded=first.variant.model.unguarded)
+    raise divergence_of(first.variant, first.diverged_at or 0)

@@ -25,12 +25,14 @@ from rbmsweep._storage.zarr_metadata import fill_of
 from rbmsweep._version import __version__
 
 # Raise it when the same sums give another forecast, so that a stored one is made again from them.
-_REVISION = 2
+_REVISION = 3
 
 
 def identity_of(checked: CheckedConfig, variants: Sequence[ForecastVariant]) -> str:
     shown = [(s.label, s.vary, s.measures, s.states) for s in checked.studies]
-    judged = [(variant.folder, variant.judged_states) for variant in variants]
+    judged = [
+        (variant.folder, variant.judged_states, variant.is_step_given) for variant in variants
+    ]
     return fingerprint(__version__, _REVISION, checked.accuracy, shown, judged)
 
 

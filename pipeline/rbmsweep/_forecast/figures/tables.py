@@ -46,7 +46,7 @@ def tables_of(label: str, forecast: xr.Dataset) -> list[TextTable]:
     remarks = [*savings, *forecast.attrs["remarks"].splitlines()[:_MOST_VARIANTS]]
     if more > 0:
         remarks.append(f"{more:,} more variants are in the dataset.")
-    result_columns = [*vary, "state", "mean", "variance", "5%", "median", "95%"]
+    result_columns = [*vary, "state", "mean", "variance", "5%", "median", "95%", "step error"]
     level_columns = [*vary, "level", "modes", "dt", "members", "CPU s"]
     return [
         TextTable(f"{label} at t = {end:g}, with 95% intervals", result_columns, results, 0, []),
@@ -59,11 +59,15 @@ def _results(at_end: xr.Dataset) -> Iterator[list[str]]:
     moments = chosen.moments.values.T
     stderr = chosen.moments_stderr.values.T
     quantiles = chosen.quantiles.sel(quantile=[0.05, 0.5, 0.95]).values.T
+    # A forecast of format 2 did not measure it.
+    step_errors = np.asarray(chosen.get("step_error", np.full(len(moments), np.nan)))
     for index, state in enumerate(chosen.state.values):
         if not np.isnan(moments[index, 0]):
             intervals = map(_with_error, moments[index], Z95 * stderr[index])
             resolution = math.sqrt(moments[index, 1]) / 10
-            yield [str(state), *intervals, *(_rounded(x, resolution) for x in quantiles[index])]
+            rounded = (_rounded(x, resolution) for x in quantiles[index])
+            step_error = "?" if np.isnan(step_errors[index]) else f"{step_errors[index]:.2g}"
+            yield [str(state), *intervals, *rounded, step_error]
 
 
 def _levels(one: xr.Dataset) -> Iterator[list[str]]:

@@ -4,6 +4,7 @@ Work is a formula in seconds, never a clock's reading, so no choice depends on t
 """
 
 import itertools
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -13,12 +14,15 @@ import numpy as np
 from rbmsweep._ensembles.cost import MEMBER_MULTIPLE, member_seconds, round_up
 from rbmsweep._ensembles.spec import RunSpec
 from rbmsweep._forecast.levels.variants import ForecastVariant
+from rbmsweep._forecast.statistics.accuracy import TRUSTED_MEMBERS
 from rbmsweep._forecast.statistics.level_sums import bin_count
 from rbmsweep._forecast.statistics.multilevel import Z95
 from rbmsweep._runtime.workers import PROCESS_BYTES, Demand
 from rbmsweep._statistics import Floats
 
-LEAST_MEMBERS = 256  # of a level, so that its variance can be trusted
+# A level starts with the members whose variance can be trusted, or with fewer if they are dear.
+_FEWEST_MEMBERS = 16
+_FIRST_SECONDS = 0.1
 # For each cell of a member: to save and sum one side or a pair, and to bin one side.
 _SINGLE_SECONDS = 2e-9
 _PAIR_SECONDS = 5e-9
@@ -26,6 +30,7 @@ _BINNING_SECONDS = 3e-9
 _STORED_BIN_SECONDS = 1e-8
 # In seconds of counted work.
 _SHORTEST_BLOCK = 0.02
+_SHORTEST_CHECK = 0.002
 _USUAL_BLOCK = 10.0
 _LONGEST_BLOCK = 600.0
 # Where binning is dear, it takes so many first members, and then one block in so many.
@@ -34,10 +39,27 @@ _BINNED_BLOCKS = 8
 
 
 class Resolution(NamedTuple):
-    """The model with so many of its batched modes, and a step of `stride` times its own."""
+    """The model with so many of its batched modes, and a step of `stride` times its own.
+
+    A stride is a whole number, or else one half, a quarter and so on, which floats hold exactly.
+    """
 
     modes: int
-    stride: int
+    stride: float
+
+    @classmethod
+    def stored(cls, numbers: Floats) -> "Resolution":
+        modes, stride = numbers
+        return cls(int(modes), int(stride) if stride >= 1 else float(stride))
+
+    @classmethod
+    def of(cls, spec: RunSpec, variant: ForecastVariant) -> "Resolution":
+        stride = spec.stride * variant.timing.steps / spec.timing.steps
+        return cls.stored(np.array([spec.p, stride]))
+
+    def is_faithful(self, variant: ForecastVariant) -> bool:
+        """Whether it has all the modes, and the variant's own step or a shorter one."""
+        return self.modes == variant.model.batched_modes and self.stride <= 1
 
     def is_coarser_than(self, other: "Resolution") -> bool:
         """Whether it can follow the other's noise."""
@@ -45,29 +67,41 @@ class Resolution(NamedTuple):
 
     def spec(self, variant: ForecastVariant, seed: str, noise: "Resolution") -> RunSpec:
         """Members at this resolution, driven by the noise that `noise` would draw."""
-        own = RunSpec("truncated", 0, f"{variant.streams} {seed}", variant.timing, self.modes)
-        return replace(own, stride=self.stride, noise_stride=noise.stride, noise_modes=noise.modes)
+        # The engine counts whole steps, so its timing is that of the shortest.
+        unit = min(noise.stride, 1)
+        timing = variant.timing.halved(round(-math.log2(unit)))
+        own = RunSpec("truncated", 0, f"{variant.streams} {seed}", timing, self.modes)
+        return replace(
+            own,
+            stride=round(self.stride / unit),
+            noise_stride=round(noise.stride / unit),
+            noise_modes=noise.modes,
+        )
 
     def all_modes(self, variant: ForecastVariant) -> int:
         """The batched modes that it keeps, and the resolved ones."""
         return self.modes + int(variant.model.parameters["K1"])
 
     def text(self, variant: ForecastVariant) -> str:
-        step = f"dt = {variant.timing.time(self.stride):g}"
+        step = f"dt = {variant.step(self.stride):g}"
         if not variant.model.batched_modes:
             return step
         return f"{self.all_modes(variant)} modes and {step}"
 
 
 def full_model(variant: ForecastVariant) -> Resolution:
-    return Resolution(variant.model.batched_modes, 1)
+    return Resolution(variant.model.batched_modes, variant.finest_stride)
 
 
 @dataclass(frozen=True)
 class Level:
-    """One term of the sum: a resolution alone, or a fine one less the coarse one below it."""
+    """One term of the sum: a resolution alone, or a fine one less the coarse one below it.
+
+    One that `is_check` only measures the error of a step. It has other members, and no histograms.
+    """
 
     sides: tuple[Resolution, ...]
+    is_check: bool = False
 
     @property
     def fine(self) -> Resolution:
@@ -79,7 +113,8 @@ class Level:
 
     @property
     def name(self) -> str:
-        return "-less-".join(f"p{side.modes}-r{side.stride}" for side in self.sides)
+        sides = "-less-".join(f"p{side.modes}-r{side.stride}" for side in self.sides)
+        return f"check-{sides}" if self.is_check else sides
 
     def specs(self, variant: ForecastVariant) -> list[RunSpec]:
         return [side.spec(variant, self.name, noise=self.fine) for side in self.sides]
@@ -93,6 +128,11 @@ class Level:
 def plain_level(variant: ForecastVariant) -> Level:
     """The full model alone, which is plain mc."""
     return Level((full_model(variant),))
+
+
+def least_members(work: float) -> int:
+    """The members with which a level starts, given the work of one."""
+    return min(max(int(_FIRST_SECONDS / work), _FEWEST_MEMBERS), TRUSTED_MEMBERS)
 
 
 def levels_of(chain: Sequence[Resolution]) -> list[Level]:
@@ -124,9 +164,13 @@ def blocks_of(variant: ForecastVariant, level: Level) -> Iterator[Block]:
     is_binning_cheap = _BINNING_SECONDS * variant.cells * sides < work / 20
     start = 0
     for index in itertools.count():
-        seconds = _block_seconds(start * work, storing)
+        if level.is_check:
+            seconds = _check_seconds(start * work, work)
+            has_bins = False
+        else:
+            seconds = _block_seconds(start * work, storing)
+            has_bins = is_binning_cheap or start < _ALWAYS_BINNED or index % _BINNED_BLOCKS == 0
         size = round_up(max(int(seconds / work), 1), MEMBER_MULTIPLE)
-        has_bins = is_binning_cheap or start < _ALWAYS_BINNED or index % _BINNED_BLOCKS == 0
         yield Block(level, range(start, start + size), has_bins, size * work)
         start += size
 
@@ -139,6 +183,12 @@ def _block_seconds(done: float, storing: float) -> float:
     longest = min(max(done / 512, _USUAL_BLOCK), _LONGEST_BLOCK)
     shortest = max(_SHORTEST_BLOCK, 10 * storing)
     return max(min(done / 16, longest), shortest)
+
+
+def _check_seconds(done: float, work: float) -> float:
+    """A check needs no exact size, so its blocks start with all its first members and grow fast."""
+    shortest = max(_SHORTEST_CHECK, (least_members(work) + 0.5) * work)
+    return max(min(done / 4, max(done / 512, _USUAL_BLOCK)), shortest)
 
 
 def next_sizes(members: Floats, needed: Floats, trust: float) -> Floats:

@@ -12,7 +12,7 @@ import numpy as np
 
 from rbmsweep._ensembles.cost import member_seconds
 from rbmsweep._forecast.levels.levels import Level, Resolution, full_model, levels_of
-from rbmsweep._forecast.levels.variants import ForecastVariant
+from rbmsweep._forecast.levels.variants import ForecastVariant, halved_stride
 from rbmsweep._forecast.statistics.accuracy import shares_of
 from rbmsweep._statistics import Floats
 
@@ -29,7 +29,7 @@ def candidates_of(variant: ForecastVariant) -> list[Resolution]:
     """The resolutions that a pilot tries, with the full model first."""
     batched = variant.model.batched_modes
     modes = sorted({batched, batched // 4, batched // 16, 0}, reverse=True)
-    strides = _strides(variant)
+    strides = [*_short_strides(variant), *_strides(variant)]
     return [Resolution(count, stride) for count in modes for stride in strides]
 
 
@@ -87,7 +87,7 @@ def best_chain(
 
 def no_safer_than(diverged: Resolution, variant: ForecastVariant) -> set[Resolution]:
     """A step that failed late may well fail with other modes too, and so may longer ones."""
-    if diverged.stride > 1:
+    if diverged.stride > variant.finest_stride:
         return {each for each in candidates_of(variant) if each.stride >= diverged.stride}
     return {each for each in candidates_of(variant) if each.modes <= diverged.modes}
 
@@ -99,6 +99,13 @@ def _chains(top: list[Resolution], usable: Sequence[Resolution]) -> Iterator[lis
         for each in usable:
             if each.is_coarser_than(top[0]):
                 yield from _chains([each, *top], usable)
+
+
+def _short_strides(variant: ForecastVariant) -> list[float]:
+    """The finest stride, if it is below 1, and a few between the two."""
+    count = _STRIDES if variant.model.batched_modes else 2 * _STRIDES
+    halvings = {math.ceil(variant.halvings * n / count) for n in range(1, count + 1)} - {0}
+    return sorted(map(halved_stride, halvings))
 
 
 def _strides(variant: ForecastVariant) -> list[int]:

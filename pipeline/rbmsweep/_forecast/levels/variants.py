@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from rbmsweep._config.study import CheckedConfig, Study, Variant
 from rbmsweep._ensembles.algorithms import scheme_version
-from rbmsweep._equations.events import is_event
+from rbmsweep._equations.events import has_extreme, is_event
 
 # Raise it when the same members would give other sums, so that stored ones are not mixed in.
 _SUMS_VERSION = 1
@@ -29,13 +29,32 @@ class ForecastVariant(Variant):
         self.seed = study.axes.seed[0]
         self.judged_states = tuple(name for name in self.states if name in judged) or self.states
         self.window = study.measures.window_times
+        self.is_step_given = study.is_step_given
+        self.base_halvings = 0  # of the config's step, which give its own
+        self.halvings = 0  # of its own step, which give the finest
 
     def halved(self, times: int = 1) -> Self:
         """The variant with its own step halved so many times. Its sums have another folder."""
         other = copy.copy(self)
         other.timing = self.timing.halved(times)
+        other.base_halvings += times
+        other.halvings = 0
         vars(other).pop("folder", None)
         return other
+
+    def refined(self, halvings: int) -> Self:
+        """The variant with a finest step below its own. It shares the folder, and so the sums."""
+        other = copy.copy(self)
+        other.halvings = halvings
+        return other
+
+    def at_finest(self) -> Self:
+        """The variant whose own step is the finest of this one."""
+        return self.halved(self.halvings)
+
+    @property
+    def finest_stride(self) -> float:
+        return halved_stride(self.halvings)
 
     def step(self, stride: float) -> float:
         """The dt of a stride, which is a whole number, or else one half, a quarter and so on."""
@@ -71,6 +90,9 @@ class ForecastVariant(Variant):
         events = [name for name, text in self.observables.items() if is_event(text)]
         return self.cells_of(events)
 
+    def is_extreme(self) -> NDArray[np.bool_]:
+        return self.cells_of([name for name, text in self.observables.items() if has_extreme(text)])
+
     def is_judged(self) -> NDArray[np.bool_]:
         times = np.arange(self.cells) // len(self.states)
         is_in_window = (self.window[0] <= times) & (times <= self.window[-1])
@@ -83,6 +105,11 @@ class ForecastVariant(Variant):
         time, state = divmod(int(cell), len(self.states))
         steps = min(time * self.timing.save_steps, self.timing.steps)
         return f"{self.states[state]} at t = {self.timing.clock(steps):g}"
+
+
+def halved_stride(halvings: int) -> float:
+    """A whole stride is an int, as in the names of stored files."""
+    return 0.5**halvings if halvings else 1
 
 
 def forecast_variants(checked: CheckedConfig) -> list[ForecastVariant]:

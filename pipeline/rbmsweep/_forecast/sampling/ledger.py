@@ -8,12 +8,12 @@ from typing import TypeAlias, TypeVar
 
 from rbmsweep._errors import StoppedError
 from rbmsweep._forecast.levels.levels import (
-    LEAST_MEMBERS,
     Block,
     Level,
     Resolution,
     blocks_of,
     full_model,
+    least_members,
 )
 from rbmsweep._forecast.levels.variants import ForecastVariant
 from rbmsweep._forecast.statistics.level_sums import Frame, LevelSums
@@ -61,11 +61,17 @@ class Term:
 
 class Ledger:
     def __init__(self, variant: ForecastVariant, directory: Directory) -> None:
-        self._variant = variant
         self._directory = directory
         # These count every result, whether or not it is used in the end.
         self.work = 0.0
         self.cpu_seconds = 0.0
+        self._counted: set[str] = set()
+        self.last_divergence = math.nan  # a time
+        self.move_to(variant)
+
+    def move_to(self, variant: ForecastVariant) -> None:
+        """Go on with the same variant at another step."""
+        self._variant = variant
         self._stepping_seconds = 0.0
         self._stepped_members = 0
 
@@ -84,7 +90,7 @@ class Ledger:
             level=level,
             work=level.work(variant),
             blocks=blocks_of(variant, level),
-            sums=LevelSums.empty(variant.cells, level.is_paired),
+            sums=LevelSums.empty(variant.cells, level.is_paired, has_bins=not level.is_check),
             stored=stored,
             stored_members=next(missing).members.start,
         )
@@ -94,7 +100,7 @@ class Ledger:
         jobs: list[tuple[Term, SumBlock]] = []
         for term, size in zip(terms, sizes, strict=True):
             members = term.sums.members
-            while members < max(size, LEAST_MEMBERS):
+            while members < max(size, least_members(term.work)):
                 block = next(term.blocks)
                 jobs.append((term, SumBlock(block.file(self._variant), block, frame)))
                 members = block.members.stop
@@ -106,7 +112,7 @@ class Ledger:
             if "diverged" not in arrays:
                 self._add(term, arrays)
             elif diverged is None:
-                diverged = Resolution(*map(int, arrays["diverged"]))
+                diverged = Resolution.stored(arrays["diverged"])
         return diverged
 
     def result(self, job: Job) -> Steps[Arrays]:
@@ -118,16 +124,20 @@ class Ledger:
                 raise StoppedError(f"workers write {path}, but it cannot be read from here")
             time.sleep(pauses.pop(0))
             yield [job]
-        self.work += float(arrays.get("work", job.work))
-        self.cpu_seconds += float(arrays["cpu_seconds"])
-        if "diverged" in arrays and tuple(arrays["diverged"]) == full_model(self._variant):
-            raise FullModelDivergedError(float(arrays["time"]))
+        if job.file not in self._counted:
+            self._counted.add(job.file)
+            self.work += float(arrays.get("work", job.work))
+            self.cpu_seconds += float(arrays["cpu_seconds"])
+        if "diverged" in arrays:
+            self.last_divergence = float(arrays["time"])
+            if Resolution.stored(arrays["diverged"]) == full_model(self._variant):
+                raise FullModelDivergedError(self.last_divergence)
         return arrays
 
     def _add(self, term: Term, arrays: Arrays) -> None:
         term.sums.merge(LevelSums.from_arrays(arrays))
         term.cpu_seconds += float(arrays["cpu_seconds"])
-        if term.level.fine == full_model(self._variant):
+        if term.level.fine == full_model(self._variant) and not term.level.is_check:
             self._stepping_seconds += float(arrays["stepping_seconds"])
             self._stepped_members += int(arrays["members"])
 

@@ -14,6 +14,7 @@ from rbmsweep._statistics.moments import KURTOSIS, MEAN, VARIANCE
 HEAVIEST_TAIL = 1000
 # Of the work. A level whose variance comes from rare pairs looks better than it is while small.
 _LEAST_SHARE = 0.03
+TRUSTED_MEMBERS = 256  # from which a level's variance is taken at its word
 
 
 @dataclass(frozen=True)
@@ -26,10 +27,19 @@ class Accuracy:
     variances: Floats  # (level, target)
     unseen: Floats  # (target,)
     plain_variance: float  # of the hardest target, for members of the full model alone
+    units: Floats  # (cell,): the variance that sets the scale of its errors
+    squared_biases: Floats  # (target,): of the step, which no number of members reduces
 
     def half_widths(self, members: Floats) -> Floats:
         """The half-widths of the targets' 95% intervals, with so many members at each level."""
-        return Z95 * np.sqrt((1 / members) @ self.variances + self.unseen * (members**-2.0).sum())
+        return Z95 * np.sqrt(self._squares(members, doubt_of(members)) + self.squared_biases)
+
+    def sampling_error(self, members: Floats) -> float:
+        """The largest half-width that sampling alone leaves."""
+        return float(Z95 * np.sqrt(self._squares(members, 1.0).max(initial=0)))
+
+    def _squares(self, members: Floats, doubt: Floats | float) -> Floats:
+        return (doubt / members) @ self.variances + self.unseen * (members**-2.0).sum()
 
     def worst(self, members: Floats) -> float:
         return float(self.half_widths(members).max(initial=0))
@@ -57,6 +67,11 @@ class Accuracy:
         return np.maximum(least, high * shares)
 
 
+def doubt_of(members: Floats) -> Floats:
+    """A small level may stay small only if so many times its variance would do no harm."""
+    return np.maximum(TRUSTED_MEMBERS / members, 1)
+
+
 def shares_of(variances: Floats, work: Floats) -> Floats:
     """Each level's members for a unit of work: ∝ √(variance / work), of its hardest target."""
     effort = np.sqrt(variances.max(axis=1) * work) + 1e-150
@@ -66,13 +81,18 @@ def shares_of(variances: Floats, work: Floats) -> Floats:
 
 @np.errstate(all="ignore")
 def judge(
-    found: MultilevelMoments, is_judged: NDArray[np.bool_], is_event: NDArray[np.bool_]
+    found: MultilevelMoments,
+    is_judged: NDArray[np.bool_],
+    is_event: NDArray[np.bool_],
+    most_bias: float = 0.0,
 ) -> Accuracy:
+    """Sampling makes room for a bias of up to `most_bias`, in the units of the accuracy."""
     variance = found.values[VARIANCE]
     stderr = found.stderr
     is_known = np.isfinite(variance) & (found.has_spread | is_event)
     achieved = Z95 * np.maximum(stderr[MEAN] / np.sqrt(variance), stderr[VARIANCE] / variance)
     achieved[~is_known] = np.nan
+    stderr = found.sampling_stderr
 
     is_rare = np.where(
         is_event, variance < 1 / HEAVIEST_TAIL, found.lowest_kurtosis > HEAVIEST_TAIL
@@ -97,4 +117,6 @@ def judge(
         variances=of_targets(found.variances),
         unseen=of_targets(found.unseen),
         plain_variance=float((kurtosis[of_variance] - 1).max(initial=1)),
+        units=np.where(is_known, unit, variance),
+        squared_biases=of_targets(found.bias**2).clip(max=most_bias**2),
     )

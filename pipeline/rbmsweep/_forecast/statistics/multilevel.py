@@ -16,7 +16,7 @@ from rbmsweep._statistics import Floats
 from rbmsweep._statistics.moments import KURTOSIS, MEAN, SECOND_MOMENT, SKEWNESS, VARIANCE
 
 Z95 = 1.959964
-# With so many more variants than a level saw, an event that it never saw has the interval ±3/n.
+# With so many more cases than a level saw, an event that it never saw has the interval ±3/n.
 _UNSEEN_CASES = (3 / Z95) ** 2
 _ROUNDING = 64 * np.finfo(float).eps
 
@@ -34,10 +34,16 @@ class MultilevelMoments:
     unseen: Floats  # (statistic, cell)
     has_spread: NDArray[np.bool_]
     lowest_kurtosis: Floats  # of the lowest level alone, which is far less noisy
+    powers: Floats  # (n, cell): the means of zⁿ
+    bias: Floats  # (statistic, cell): the error of the step, as far as `stderr` includes it
+
+    @property
+    def stderr(self) -> Floats:
+        return np.hypot(self.sampling_stderr, self.bias)
 
     @property
     @np.errstate(all="ignore")
-    def stderr(self) -> Floats:
+    def sampling_stderr(self) -> Floats:
         n = self.members[:, None, None]
         squares = (self.variances / n + self.unseen / n**2).sum(axis=0)
         # The square of the mean's error is all the error of an even chance's variance.
@@ -58,10 +64,8 @@ def estimate(
 
     powers = means.sum(axis=0)
     powers = np.where(is_event, powers.clip(0, 1), powers)
-    values, gradients = _statistics(powers, frame)
-    variances = np.einsum("sic,lijc,sjc->lsc", gradients, covariances, gradients).clip(min=0)
-    # All powers of an event are the same number, so one more variant moves them all alike.
-    unseen = np.where(is_event, _UNSEEN_CASES * gradients.sum(axis=1) ** 2, 0)
+    values, gradients = statistics_of(powers, frame)
+    variances, unseen = member_variances(levels, gradients, is_event)
 
     is_flat = ~has_spread & np.isfinite(powers).all(axis=0)
     values[VARIANCE, is_flat] = 0
@@ -69,10 +73,28 @@ def estimate(
     variances[:, :SKEWNESS, is_flat] = 0
     variances[:, SKEWNESS:, is_flat] = np.nan
     values[:, ~np.isfinite(covariances).all(axis=(0, 1, 2))] = np.nan
-    of_lowest_level, _ = _statistics(means[0], frame)
+    of_lowest_level, _ = statistics_of(means[0], frame)
     return MultilevelMoments(
-        members, values, variances, unseen, has_spread, of_lowest_level[KURTOSIS]
+        members=members,
+        values=values,
+        variances=variances,
+        unseen=unseen,
+        has_spread=has_spread,
+        lowest_kurtosis=of_lowest_level[KURTOSIS],
+        powers=powers,
+        bias=np.zeros_like(values),
     )
+
+
+def member_variances(
+    levels: Sequence[LevelSums], gradients: Floats, is_event: NDArray[np.bool_]
+) -> tuple[Floats, Floats]:
+    """`variances` and `unseen`, of statistics with these gradients."""
+    covariances = np.stack([_covariance(level) for level in levels])
+    variances = np.einsum("sic,lijc,sjc->lsc", gradients, covariances, gradients).clip(min=0)
+    # All powers of an event are the same number, so one more case moves them all alike.
+    unseen = np.where(is_event, _UNSEEN_CASES * gradients.sum(axis=1) ** 2, 0)
+    return variances, unseen
 
 
 @np.errstate(all="ignore")
@@ -94,7 +116,7 @@ def _covariance(level: LevelSums) -> Floats:
     return (products - level.powers[:, None] * level.powers / level.members) / (level.members - 1)
 
 
-def _statistics(powers: Floats, frame: Frame) -> tuple[Floats, Floats]:
+def statistics_of(powers: Floats, frame: Frame) -> tuple[Floats, Floats]:
     """The values (statistic, cell), and their gradients (statistic, n, cell) in the means of zⁿ."""
     m, m2, m3, m4 = powers
     zero = np.zeros_like(m)

@@ -33,6 +33,9 @@ VARIABLES = {
     "achieved_accuracy": Variable(
         ("time", "state"), "larger 95% half-width: the mean's over the std, the variance's relative"
     ),
+    "step_error": Variable(
+        ("time", "state"), "estimated error that the finest step leaves, in the accuracy's units"
+    ),
     "level_modes": Variable(("level",), "modes that the level keeps"),
     "level_dt": Variable(("level",), "step of the level"),
     "level_members": Variable(("level",), "members, or pairs with the level below", np.int64),

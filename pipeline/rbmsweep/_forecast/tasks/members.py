@@ -11,10 +11,11 @@ from rbmsweep._ensembles.cost import MEMBER_MULTIPLE
 from rbmsweep._ensembles.engine import Scheme, Simulation
 from rbmsweep._ensembles.spec import RunSpec
 from rbmsweep._equations.observables import Observer
+from rbmsweep._forecast.levels.levels import Resolution
 from rbmsweep._forecast.levels.variants import ForecastVariant
 from rbmsweep._statistics import Floats
 
-# Large enough to hide the cost of resolution up the kernel, and small enough to stay in the caches.
+# Large enough to hide the cost of setting up the kernel, and small enough to stay in the caches.
 _MOST_MEMBERS = 2**14
 _MEMBER_BYTES = 2**24
 _PIECE_VALUES = 2**20
@@ -24,7 +25,7 @@ _COMPILING_SECONDS = 0.005
 class Stepper:
     """Steps and times the members of one task. `schemes` are by stride."""
 
-    def __init__(self, variant: ForecastVariant, schemes: Mapping[int, Scheme]) -> None:
+    def __init__(self, variant: ForecastVariant, schemes: Mapping[float, Scheme]) -> None:
         self.variant = variant
         self._schemes = schemes
         self._observer = Observer(variant.observables, variant.model)
@@ -51,13 +52,14 @@ class Stepper:
     ) -> Iterator[Floats]:
         """Samples as (cell, member), at these saved times or all. It raises DivergenceError."""
         variant = self.variant
+        resolution = Resolution.of(spec, variant)
         started = cpu_time()
-        ensemble = Simulation(self._schemes[spec.stride], variant.model.name, spec, members)
+        ensemble = Simulation(self._schemes[resolution.stride], variant.model.name, spec, members)
         if (loading := cpu_time() - started - ensemble.cpu_seconds) > _COMPILING_SECONDS:
             self.compiling_seconds += loading
-        is_full = (spec.p, spec.stride) == (variant.model.batched_modes, 1)
+        is_full = resolution.is_faithful(variant) and spec.stride == spec.noise_stride
         counted = 0.0
-        steps = variant.timing.saved_steps()
+        steps = spec.timing.saved_steps()
         times = np.arange(len(steps)) if times is None else times
         count = max(_PIECE_VALUES // (len(members) * len(variant.states)), 1)
         for start in range(0, len(times), count):

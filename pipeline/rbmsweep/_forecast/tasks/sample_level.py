@@ -32,7 +32,7 @@ class Job(Protocol):
     def work(self) -> float: ...
 
     @property
-    def strides(self) -> set[int]: ...
+    def strides(self) -> set[float]: ...
 
     def run(self, stepper: Stepper) -> Arrays:
         """A DivergenceError from here is the full model's."""
@@ -48,7 +48,7 @@ def run_jobs(
     context: WorkerContext,
     variant: ForecastVariant,
     jobs: Sequence[Job],
-    strides: list[int],
+    strides: list[float],
     *schemes: Scheme,
 ) -> Receipt:
     started = cpu_time()
@@ -85,7 +85,7 @@ class FindFrame:
         return _FRAME_MEMBERS * plain_level(self.variant).work(self.variant)
 
     @property
-    def strides(self) -> set[int]:
+    def strides(self) -> set[float]:
         return {1}
 
     def run(self, stepper: Stepper) -> Arrays:
@@ -107,7 +107,7 @@ class SumBlock:
         return self.block.work
 
     @property
-    def strides(self) -> set[int]:
+    def strides(self) -> set[float]:
         return {side.stride for side in self.block.level.sides}
 
     def run(self, stepper: Stepper) -> Arrays:
@@ -142,7 +142,7 @@ class SumBlock:
             return
         for resolution, values in zip(self.block.level.sides, samples, strict=True):
             is_spoilt = ~(abs(values - origin) / scale < LARGEST_Z).all(axis=-1) & ~is_excused
-            if resolution == full_model(variant):
+            if resolution.is_faithful(variant):
                 is_excused = is_excused | is_spoilt
             elif is_spoilt.any():
                 time = (first + is_spoilt.argmax()) // len(variant.states)
@@ -160,4 +160,4 @@ def _blamed(stepper: Stepper, spec: RunSpec, members: range) -> Iterator[Floats]
     try:
         yield from stepper.pieces(spec, members)
     except DivergenceError as error:
-        raise _ResolutionDivergedError(Resolution(spec.p, spec.stride), error.time) from None
+        raise _ResolutionDivergedError(Resolution.of(spec, stepper.variant), error.time) from None

@@ -40,7 +40,7 @@ class TryLevels:
         return pilot_work(self.variant, self.members, candidates_of(self.variant))
 
     @property
-    def strides(self) -> set[int]:
+    def strides(self) -> set[float]:
         return {each.stride for each in candidates_of(self.variant)}
 
     @np.errstate(all="ignore")
