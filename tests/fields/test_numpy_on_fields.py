@@ -76,6 +76,7 @@ REARRANGING = [
     *("x[:6, None] * z + x[None, :10]", "np.sin(np.array([s, x[0]]))", "x[:0].sum() + s"),
     *("interior(x)", "through_views(z)", "in_parts(w)", "accumulated(x)", "entry_by_entry(x)"),
     "without_zero_wavenumber(w)",
+    "sum(j * np.roll(x, j) * (1 + np.roll(x, j // 7)) - x[j % 5] * s / 3 for j in range(300))",
 ]
 REDUCING = [
     *("x.sum()", "np.mean(z**2, axis=0)", "z.max(axis=1, keepdims=True) - z", "np.min(c, (0, 2))"),

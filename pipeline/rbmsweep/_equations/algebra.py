@@ -122,10 +122,13 @@ class Sum:
         return _tidy(self.constant * factor, {a: c * factor for a, c in self.terms.items()})
 
     def __add__(self, other: "Sum") -> "Sum":
+        # Only the terms that change are tidied, since a long sum is built a term at a time.
         terms = dict(self.terms)
         for atom, coefficient in other.terms.items():
-            terms[atom] = terms.get(atom, 0.0) + coefficient
-        return _tidy(self.constant + other.constant, terms)
+            terms[atom] = _collapse(terms.get(atom, 0.0) + coefficient)
+            if _is_zero(terms[atom]):
+                del terms[atom]
+        return Sum(_collapse(self.constant + other.constant), terms)
 
     def __neg__(self) -> "Sum":
         return self.scaled(-1.0)

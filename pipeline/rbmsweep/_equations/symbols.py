@@ -155,6 +155,8 @@ def complement(condition: Symbol) -> Symbol:
 
 def _keeping_nan(result: Sum, *operands: Sum) -> Sum:
     """A term that cancels, or is multiplied by zero, is still NaN where it is not defined."""
+    if all(operand.terms.keys() <= result.terms.keys() for operand in operands):
+        return result
     for atom in dict.fromkeys(atom for operand in operands for atom in operand.terms):
         if atom not in result.terms and may_be_nan(lost := Sum(0.0, {atom: 1.0})):
             result += Sum(0.0, {Atom("multiply", (Sum(), lost)): 1.0})

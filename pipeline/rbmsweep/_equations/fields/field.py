@@ -10,6 +10,7 @@ from numpy.lib.mixins import NDArrayOperatorsMixin
 
 from rbmsweep._equations.fields.entries import Entries, taken
 from rbmsweep._equations.fields.graph import Places, Shape, places_of
+from rbmsweep._equations.fields.long_sums import LONG_SUM, with_loops
 from rbmsweep._equations.symbols import Symbol
 
 # NumPy's functions that are more than elementwise, with what stands in for each.
@@ -287,6 +288,9 @@ def elementwise(function: Any, *arguments: Any, **options: Any) -> Field:
     result = function(*(value and value.symbol for value in values), **options)
     if not isinstance(result, Symbol):
         refuse(f"np.{function.__name__}")
+    longest = max(len(value.symbol.re.terms) for value in values if value)
+    if len(result.re.terms) // LONG_SUM > longest // LONG_SUM:
+        result = Symbol(with_loops(result.re, shape), with_loops(result.im, shape))
     has_complex = any(value and value.is_complex for value in values)
     is_complex = has_complex and function.__name__ not in _WITH_REAL_RESULTS
     return Field(Entries(result, shape, is_complex))

@@ -128,7 +128,7 @@ def places_of(shape: Shape) -> Places:
 def compacted(values: NDArray[Any]) -> NDArray[Any]:
     """With one entry along each axis in which nothing changes. It broadcasts to what it was."""
     for axis in range(values.ndim):
-        first = values.take([0], axis)
+        first = values[(slice(None),) * axis + (slice(1),)]
         if (values == first).all():
             values = first
     return values
@@ -220,11 +220,15 @@ def rewritten(
         return done[atom]
 
     def of_number(coefficient: Coefficient) -> Sum:
-        return of_coefficient(coefficient) if np.ndim(coefficient) else Sum(coefficient)
+        return Sum(coefficient) if isinstance(coefficient, float) else of_coefficient(coefficient)
+
+    def of_term(atom: Atom, coefficient: Coefficient) -> Sum:
+        is_bare = isinstance(coefficient, float) and coefficient == 1
+        return of_atom(atom) if is_bare else of_number(coefficient) * of_atom(atom)
 
     def of_sum(formula: Sum) -> Sum:
         if formula not in done:
-            terms = [of_number(c) * of_atom(atom) for atom, c in formula.terms.items()]
+            terms = [of_term(*term) for term in formula.terms.items()]
             done[formula] = _added([of_number(formula.constant), *terms])
         return done[formula]
 
