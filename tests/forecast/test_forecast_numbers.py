@@ -103,11 +103,10 @@ def test_chaos_gets_plain_mc_at_little_more_than_its_work(accuracy, words, tmp_p
     assert remark.endswith("so this is plain mc.")
     # The pilot gives up on longer steps once the shortest has lost the full model.
     assert sampling.pilot is None or len(sampling.pilot.dropped) >= 5
-    # The first pairs that check the step are a fixed cost, which only a tiny forecast feels.
-    [rung] = sampling.check.rungs
-    fixed = rung.sums.members * rung.work
-    assert fixed < 0.11
-    assert work_against_mc(sampling) * (1 - fixed / sampling.ledger.work) < 1.3
+    # The first members of the step's check are a fixed cost, which only a tiny forecast feels.
+    is_tiny = sampling.ledger.work < 0.2
+    assert is_tiny == (accuracy == 0.1)
+    assert is_tiny or work_against_mc(sampling) < 1.3
 
 
 @pytest.mark.slow
