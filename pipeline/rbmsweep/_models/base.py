@@ -14,7 +14,7 @@ Modes: TypeAlias = NDArray[Any]
 class Model(Declared):
     """A mean state u coupled to modes v_k, k = 1…K, of which the first K1 are resolved.
 
-        du   = (mean_drift + Σ_k feedback + Σ_kl pair_feedback) dt + mean_noise dW
+        du   = (mean_growth·u + mean_drift + Σ_k feedback + Σ_kl pair_feedback) dt + mean_noise dW
         dv_k = (growth·v_k + forcing + Σ_l coupling·v_l + Σ c·v_l·v_m) dt + mode_noise dW_k
 
     Subclass it, declare parameters as annotated attributes, and override the terms that your
@@ -24,7 +24,11 @@ class Model(Declared):
     `u`, `t`, both or neither, and gets them by name. Noise is meant in Itô's sense.
 
     With several `mean_names`, `u` is a sequence, and the terms of the mean equation return one
-    value for each name.
+    value for each name. A component is a field, or complex, if its mean in `mean_start` is.
+
+    For correlated noise, set `noise_shape` and return the noise itself from
+    `mean_noise(self, u, t, dW)`. `noise_sense = "stratonovich"` changes the sense of the mean
+    state's noise.
     """
 
     mean_names: ClassVar[tuple[str, ...]] = ("u",)
