@@ -8,6 +8,7 @@ from rbmsweep._version import __version__
 if TYPE_CHECKING:
     from rbmsweep._api.ensemble import Ensemble
     from rbmsweep._api.export import to_netcdf
+    from rbmsweep._api.fields import field
     from rbmsweep._api.forecast import forecast
     from rbmsweep._api.results import Results, open_results
     from rbmsweep._api.run import run
@@ -24,6 +25,7 @@ __all__ = [
     "Model",
     "Results",
     "__version__",
+    "field",
     "forecast",
     "open_results",
     "run",
@@ -39,6 +41,7 @@ _MODULES = {
     "InputError": "_errors",
     "Model": "_models.base",
     "Results": "_api.results",
+    "field": "_api.fields",
     "forecast": "_api.forecast",
     "open_results": "_api.results",
     "run": "_api.run",

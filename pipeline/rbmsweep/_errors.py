@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 P = ParamSpec("P")
 T = TypeVar("T")
 
+_MOST_LISTED = 100
 _LIBRARIES = (
     os.path.join(os.path.dirname(__file__), ""),
     os.path.join(sysconfig.get_path("stdlib"), ""),
@@ -137,11 +138,16 @@ def shown(value: Any) -> str:
 
 
 def suggest(word: str, allowed: Iterable[str], cutoff: float = 0.6) -> str:
-    """The end of a message about an unknown name: the nearest one, and all that are allowed."""
-    names = list(dict.fromkeys(allowed))
+    """The end of a message about an unknown name: the nearest one, and all that are allowed.
+
+    The labels of a field count as one name.
+    """
+    names = list(dict.fromkeys(re.sub(r"\[[\d,]+\](_re|_im)?$", "[…]", x) for x in allowed))
     by_lower_case = {name.lower(): name for name in names}
     close = difflib.get_close_matches(word.lower(), by_lower_case, n=1, cutoff=cutoff)
     guess = f"Did you mean {by_lower_case[close[0]]!r}? " if close else ""
+    if len(names) > _MOST_LISTED:
+        names[_MOST_LISTED:] = [f"and {len(names) - _MOST_LISTED:,} more"]
     return f"{guess}Allowed: {', '.join(names) or 'none'}."
 
 

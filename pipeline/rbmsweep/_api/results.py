@@ -17,6 +17,7 @@ from rbmsweep._config.resolve import known_states
 from rbmsweep._config.start_origin import SEED_KEY
 from rbmsweep._config.study import CheckedConfig, Study
 from rbmsweep._config.values import find_label, to_list, to_positive
+from rbmsweep._equations.labels import selected
 from rbmsweep._equations.observables import Observer
 from rbmsweep._errors import InputError, suggest, with_short_tracebacks
 from rbmsweep._forecast.stores.reading import Forecasts
@@ -117,10 +118,12 @@ class Results(Mapping[str, xr.Dataset]):
         axes = study.labels | study.vary
         try:
             accuracy = goal.accuracy if accuracy is None else to_positive(accuracy)
-            names = goal.states if states is None else map(str, to_list(states))
+            names = None if states is None else [str(name) for name in to_list(states)]
         except ValueError as error:
             raise InputError(f"accuracy and states: {error}") from None
-        judged = list(dict.fromkeys(known_states(names, [study], "states")))
+        judged = goal.states
+        if names is not None:
+            judged = selected(study.states, known_states(names, [study], "states"))
         check_names(labels, {name: values for name, values in axes.items() if name != "seed"})
         labels = {"N1": axes["N1"][-1]} | labels
         held = {name: one_label(name, labels, axes[name]) for name in (*study.vary, "N1")}

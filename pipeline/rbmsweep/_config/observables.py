@@ -6,6 +6,8 @@ from typing import Any
 from rbmsweep._config import limits
 from rbmsweep._config.tables import as_table
 from rbmsweep._config.values import single
+from rbmsweep._equations.components import mean_start_of
+from rbmsweep._equations.fields.tracing import saved_components
 from rbmsweep._errors import InputError, shown
 from rbmsweep._models.base import Model
 
@@ -14,6 +16,7 @@ def observables_of(given: Any, model: Model, where: str) -> dict[str, str]:
     observables = {}
     table = as_table(given, where)
     limits.check(where, len(table), limits.OBSERVABLES)
+    taken = _names_of_states(model) if table else set()
     for key, value in table.items():
         name = key.strip()
         text = single(value)
@@ -24,7 +27,7 @@ def observables_of(given: Any, model: Model, where: str) -> dict[str, str]:
                 "use 1 to 60 printable characters, without commas or parentheses"
             )
         is_mode = model.K > 0 and re.fullmatch(r"v[1-9]\d*(_re|_im)?", name)
-        if name in model.mean_names or is_mode or name in observables:
+        if name.partition("[")[0] in taken or is_mode or name in observables:
             raise InputError(f"{where}: {name} already names a state: choose another name")
         if not isinstance(text, str):
             raise InputError(
@@ -33,3 +36,12 @@ def observables_of(given: Any, model: Model, where: str) -> dict[str, str]:
             )
         observables[name] = text
     return observables
+
+
+def _names_of_states(model: Model) -> set[str]:
+    names = set()
+    for component in (*mean_start_of(model).components, *saved_components(model)):
+        names.add(component.name)
+        if component.is_complex:
+            names |= {f"{component.name}_re", f"{component.name}_im"}
+    return names

@@ -13,13 +13,15 @@ from rbmsweep._config.notes import left_out_notes, notes_on
 from rbmsweep._config.observables import observables_of
 from rbmsweep._config.parameters import find_model, instances
 from rbmsweep._config.start import start_of
-from rbmsweep._config.start_origin import notes_on_continuing, notes_on_noise
+from rbmsweep._config.start_origin import notes_on_continuing, notes_on_fields, notes_on_noise
 from rbmsweep._config.study import Axes, CheckedConfig, Study, joint_pairs, why_left_out
 from rbmsweep._config.tables import ModelTable, ReportTable, SweepTable, as_table
 from rbmsweep._config.times import measures_of, timing_of, whole_steps
 from rbmsweep._ensembles.algorithms import ALGORITHMS, SCHEME_VERSION, UNBATCHED
 from rbmsweep._ensembles.spec import Timing
+from rbmsweep._equations.components import Component, mean_start_of
 from rbmsweep._equations.facts import describe
+from rbmsweep._equations.labels import entry_of
 from rbmsweep._equations.observables import Observer, paths_of, totals_of
 from rbmsweep._equations.system import System
 from rbmsweep._errors import InputError, match_name, suggest
@@ -63,6 +65,8 @@ def resolve(config: Config, stored_names: Collection[str] = ()) -> tuple[Checked
         notes += notes_on(studies[-1], grid, models[label][0].model, stored_names)
         has_t0 = "t0" in table.model_fields_set
         notes += (f"{label}: {note}" for note in notes_on_continuing(models[label][0], has_t0))
+        on_fields = (note for system in models[label] for note in notes_on_fields(system))
+        notes += (f"{label}: {note}" for note in dict.fromkeys(on_fields))
         limits.check("the points of the sweep", sum(s.points for s in studies), limits.POINTS)
     if left_out and all(study.axes.algorithm == ("mc",) and not study.axes.dt for study in studies):
         raise InputError("nothing but mc is left to run.\n" + "\n".join(left_out))
@@ -96,15 +100,31 @@ def check_varied_names(checked: CheckedConfig, reserved: Collection[str]) -> Non
 
 
 def known_states(names: Iterable[str], studies: Iterable[Study], where: str) -> tuple[str, ...]:
-    """The names as the models spell them. An unknown one is refused."""
-    known = dict.fromkeys(state for study in studies for state in study.states)
+    """The names as the models spell them. One may stand for a field. An unknown one is refused."""
+    studies = list(studies)
+    fields = [each for study in studies for each in study.saved if each.shape]
+    plain = [state for study in studies for state in study.states_but_fields]
+    whole = [each.name for study in studies for each in study.saved if not each.is_plain]
+    known = dict.fromkeys([*whole, *plain])
     found = []
     for name in names:
-        state = match_name(name, known)
+        state = name if name in known else _entry_label(name, fields) or match_name(name, known)
         if state is None:
-            raise InputError(f"{where}: there is no state {name!r}. {suggest(name, known)}")
+            shapes = {x.name: f" The field {x.name} has the shape {x.shape}." for x in fields}
+            advice = shapes.get(name.partition("[")[0]) or f" {suggest(name, known)}"
+            raise InputError(f"{where}: there is no state {name!r}.{advice}")
         found.append(state)
     return tuple(found)
+
+
+def _entry_label(name: str, fields: list[Component]) -> str | None:
+    entry = entry_of(name)
+    for field in fields:
+        if entry and match_name(entry.field, [field.name]):
+            found = entry._replace(field=field.name).within(field.shape)
+            if found and (field.is_complex or not found.ending):
+                return found.label
+    return None
 
 
 def _label(key: str, table: ModelTable, earlier: list[Study]) -> str:
@@ -130,13 +150,20 @@ def _study(
     with _blamed(where):
         for model in models:
             check_model(model)
+        shapes = [mean_start_of(model).components for model in models]
     observables = observables_of(table.observables, models[0], f"{where}.observables")
-    smallest = min(models, key=lambda model: model.K)
-    start, start_shown = start_of(table.start, smallest, observables, folder, f"{where}.start")
+    # Models whose fields have the same shapes share a start, which must suit the fewest modes.
+    starts = {}
+    for model, shape in sorted(zip(models, shapes, strict=True), key=lambda pair: pair[0].K):
+        if shape not in starts:
+            starts[shape] = start_of(table.start, model, observables, folder, f"{where}.start")
+    start_shown = starts[shapes[0]][1]
     with _blamed(where):
         systems = [
-            System(model, start, totals_of(observables, model), paths_of(observables, model))
-            for model in models
+            System(
+                model, starts[shape][0], totals_of(observables, model), paths_of(observables, model)
+            )
+            for model, shape in zip(models, shapes, strict=True)
         ]
         facts = tuple(map(describe, systems))
         for each in facts:

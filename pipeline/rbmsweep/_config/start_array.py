@@ -14,8 +14,9 @@ from rbmsweep._config import limits
 from rbmsweep._config.start_gaps import gaps_in
 from rbmsweep._config.start_names import StateNames
 from rbmsweep._config.start_origin import origin_of
+from rbmsweep._equations.components import Component
 from rbmsweep._equations.system import Origin
-from rbmsweep._errors import InputError
+from rbmsweep._errors import InputError, match_name
 from rbmsweep._storage.format import LONG_NAMES
 
 # By these attributes, a variable in CF's convention names others that only describe it.
@@ -33,6 +34,14 @@ class Columns(NamedTuple):
     origin: Origin | None = None
 
 
+class _Block(NamedTuple):
+    """The values of some states, which lie along the last dimensions, `axes`."""
+
+    states: list[str]
+    array: xr.DataArray
+    axes: tuple[Hashable, ...] = ()
+
+
 def read_frame(frame: pd.DataFrame, names: StateNames) -> Columns:
     check_size(frame.size)
     has_state_columns = any(map(names.is_state, frame.columns))
@@ -40,18 +49,22 @@ def read_frame(frame: pd.DataFrame, names: StateNames) -> Columns:
         raise InputError("its states are rows, and must be columns: transpose it with .T")
     if any(names.is_state(name) for name in frame.index.names if name not in frame.columns):
         frame = frame.reset_index()
-    states = []
-    columns = []
+    blocks = []
     for label, column in frame.items():
         if names.is_index(str(label)) and column.dtype.kind != "f":
             continue
         if state := names.of_column(str(label)):
-            states.append(state)
-            columns.append(xr.DataArray(_floats(column, state), dims="member"))
-    return _side_by_side(states, columns)
+            blocks.append(_Block([state], xr.DataArray(_floats(column, state), dims="member")))
+    return _side_by_side(blocks)
 
 
 def read_array(data: xr.Dataset | xr.DataArray, names: StateNames) -> Columns:
+    if (
+        isinstance(data, xr.DataArray)
+        and "state" not in data.coords
+        and _field_in(data.name, names)
+    ):
+        data = data.to_dataset()
     if isinstance(data, xr.DataArray):
         columns = _read_labelled_array(data, names)
         others = list(data.coords)
@@ -59,7 +72,8 @@ def read_array(data: xr.Dataset | xr.DataArray, names: StateNames) -> Columns:
         columns = _read_dataset(data, names)
         others = list(data.variables)
     for name in others:
-        state = names.find(str(name))
+        field = names.field(str(name))
+        state = field.labels()[0] if field else names.find(str(name))
         if state and state not in columns.states and name not in data.dims:
             raise InputError(
                 f"{name} names a state, but is a coordinate or a variable apart from the other "
@@ -87,12 +101,57 @@ def _read_dataset(data: xr.Dataset, names: StateNames) -> Columns:
             "it must have one variable of (member, state), or one for each state, "
             f"but has {', '.join(arrays) or 'none'}"
         )
-    if not any(map(names.is_state, arrays)):
+    if not any(names.is_state(name) or _field_in(name, names) for name in arrays):
         for array in arrays.values():
             if len(_long_dimensions(array.sizes)) > 1 or "state" in array.dims:
                 raise _without_labels(array, data, names)
-    found = {label: state for label in arrays if (state := names.of_column(label))}
-    return _side_by_side(list(found.values()), [arrays[label] for label in found])
+    blocks = []
+    for name, array in arrays.items():
+        if field := _field_in(name, names):
+            blocks += _blocks_of_field(field, name, array)
+        else:
+            blocks += _blocks_of_number(name, array, names)
+    return _side_by_side(blocks)
+
+
+def _field_in(name: Hashable, names: StateNames) -> Component | None:
+    """The field of which a variable of this name holds all, or the real or imaginary part."""
+    whole = names.field(str(name))
+    if whole or not str(name).endswith(("_re", "_im")):
+        return whole
+    field = names.field(str(name)[:-3])
+    return field if field and field.is_complex else None
+
+
+def _blocks_of_number(name: str, array: xr.DataArray, names: StateNames) -> list[_Block]:
+    if array.dtype.kind == "c" and not names.is_state(name):
+        real, imaginary = names.parts_of(name)
+        return [_Block([real], array.real), _Block([imaginary], array.imag)]
+    state = names.of_column(name)
+    return [_Block([state], array)] if state else []
+
+
+def _blocks_of_field(field: Component, name: str, array: xr.DataArray) -> list[_Block]:
+    """The field's axes are named as `rbmsweep.field` names them, or else are the last ones."""
+    axes: list[Hashable] = [f"{field.name}_{axis}" for axis in range(len(field.shape))]
+    if not set(axes) <= set(array.dims):
+        axes = [each for each in array.dims if each not in ("member", "time")][-len(axes) :]
+    if tuple(array.sizes[axis] for axis in axes) != field.shape:
+        raise InputError(
+            f"{name} has the dimensions {dict(array.sizes)}, but needs the members and then the "
+            f"field's shape {field.shape}"
+        )
+    labels = field.labels()
+    array = array.transpose(..., *axes)
+    if not field.is_complex:
+        return [_Block(labels, array, tuple(axes))]
+    if match_name(name, [field.name]) is None:
+        return [_Block(labels[name.endswith("_im") :: 2], array, tuple(axes))]
+    is_complex = array.dtype.kind == "c"
+    return [
+        _Block(labels[::2], array.real if is_complex else array, tuple(axes)),
+        _Block(labels[1::2], array.imag, tuple(axes)),
+    ]
 
 
 def _descriptions_in(data: xr.Dataset) -> set[Hashable]:
@@ -106,16 +165,24 @@ def _descriptions_in(data: xr.Dataset) -> set[Hashable]:
     return found
 
 
-def _side_by_side(states: list[str], arrays: list[xr.DataArray]) -> Columns:
-    """Join one array for each state. An array of a single value serves every member."""
-    sizes = {name: size for array in arrays for name, size in array.sizes.items()}
-    members = _count_members(sizes, len(states))
-    values = np.empty((members, len(states)))
-    for column, (state, array) in enumerate(zip(states, arrays, strict=True)):
-        array = _unpacked(array)
-        loaded = _floats(array, state).reshape(-1, 1)
-        _refuse_gaps(Columns([state], loaded), array)
-        values[:, column] = loaded[:, 0]
+def _side_by_side(blocks: list[_Block]) -> Columns:
+    """A block with a single row serves every member."""
+    sizes = {
+        name: size
+        for block in blocks
+        for name, size in block.array.sizes.items()
+        if name not in block.axes
+    }
+    states = [state for block in blocks for state in block.states]
+    values = np.empty((_count_members(sizes, len(states)), len(states)))
+    first = 0
+    for block in blocks:
+        array = _unpacked(block.array)
+        subject = block.states[0].partition("[")[0] if block.axes else block.states[0]
+        loaded = _floats(array, subject).reshape(-1, len(block.states))
+        _refuse_gaps(Columns(block.states, loaded), array)
+        values[:, first : first + len(block.states)] = loaded
+        first += len(block.states)
     return Columns(states, values)
 
 

@@ -13,6 +13,8 @@ from rbmsweep._errors import InputError
 # A table of one column fits them all. It gets the first, which leaves decimal commas whole.
 _DELIMITERS = (";", "\t", ",", "|", " ")
 _LINES_TO_LOOK_AT = 200
+_CELLS_TO_LOOK_AT = 200
+_INDICES = re.compile(r"\[[-\d, ]+\]")
 _NUMBER = re.compile(r"[+\-−]?(\d+([.,]\d*)?|[.,]\d+)([eEdDqQ]?[+-]?\d+)?")
 # A spreadsheet's #N/A, #DIV/0! or ##### is a gap, and no comment.
 _COMMENT = re.compile(r"\s*(#+ |#$|#[A-Za-z][a-z])")
@@ -59,7 +61,8 @@ def _find_header(lines: list[str], names: StateNames) -> Header:
             named = [cell for cell in cells if cell]
             if not named:
                 continue
-            share = sum(map(names.is_state, named)) / len(named)
+            first_named = named[:_CELLS_TO_LOOK_AT]
+            share = sum(map(names.is_state, first_named)) / len(first_named)
             is_text = any(cell[0].isalpha() for cell in named)
             rank = (share, True, 0) if share else (0, is_text, len(named))
             candidates.append((rank, Header(row, cells, delimiter)))
@@ -141,8 +144,9 @@ def _has_unnamed_index(
 
 
 def _header_cells(line: str, delimiter: str) -> list[str]:
-    """np.savetxt writes its header as a comment."""
-    return _cells_if_valid(line.lstrip("# "), delimiter)
+    """np.savetxt writes its header as a comment, and no quotes round a label such as z[2,5]."""
+    guarded = _INDICES.sub(lambda found: found[0].replace(" ", "").replace(",", "\x1a"), line)
+    return [cell.replace("\x1a", ",") for cell in _cells_if_valid(guarded.lstrip("# "), delimiter)]
 
 
 def _cells_if_valid(line: str, delimiter: str) -> list[str]:

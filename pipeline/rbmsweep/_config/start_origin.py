@@ -4,7 +4,9 @@ from collections.abc import Collection, Iterator
 
 import xarray as xr
 
+from rbmsweep._equations.components import mean_start_of
 from rbmsweep._equations.facts import depends_on_time
+from rbmsweep._equations.fields.tracing import saved_components
 from rbmsweep._equations.system import Origin, System
 from rbmsweep._models.base import mode_names
 from rbmsweep._storage.format import LONG_NAMES
@@ -24,6 +26,23 @@ def origin_of(data: xr.Dataset | xr.DataArray) -> Origin | None:
         time = data["time"].item()
     seed = marks.get(SEED_KEY, data.attrs.get("seed"))
     return Origin(time, None if seed is None else str(seed), str(marks.get(LINEAGE_KEY, "")))
+
+
+def notes_on_fields(system: System) -> Iterator[str]:
+    """An ensemble that lacks some of a field is mostly one of another size, or of outputs."""
+    start = system.start
+    if not start.states:
+        return
+    given = set(start.states)
+    saved = saved_components(system.model)
+    for field in mean_start_of(system.model).components:
+        count = len(given.intersection(field.labels()))
+        is_expected = count or start.origin or field not in saved
+        if field.shape and is_expected and count < field.size:
+            yield (
+                f"the start gives {count:,} of the {field.size:,} numbers of the field "
+                f"{field.name}. The others are drawn from the model's own start."
+            )
 
 
 def notes_on_continuing(system: System, has_t0: bool) -> Iterator[str]:

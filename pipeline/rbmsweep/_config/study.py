@@ -1,12 +1,14 @@
 """A config once it is checked. It is plain data, which a sweep stores beside its results."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from rbmsweep._ensembles.algorithms import why_meaningless
 from rbmsweep._ensembles.spec import Timing
+from rbmsweep._equations.components import Component, labels_of
 from rbmsweep._equations.facts import ModelFacts
+from rbmsweep._equations.labels import selected
 
 DEFAULT_ACCURACY = 0.02
 JOINT_STATES = 6
@@ -79,10 +81,31 @@ class Study:
         return {k: v for k, v in self.models[0].parameters.items() if k not in self.vary}
 
     @property
+    def saved(self) -> tuple[Component, ...]:
+        """What runs store of the mean state. Where a field's shape varies, it holds them all."""
+        merged: dict[tuple[str, int, bool], Component] = {}
+        for component in (each for model in self.models for each in model.saved):
+            kind = component.name, len(component.shape), component.is_complex
+            shape = tuple(map(max, component.shape, merged.get(kind, component).shape))
+            merged[kind] = replace(component, shape=shape)
+        return tuple(merged.values())
+
+    @property
     def states(self) -> tuple[str, ...]:
-        """The model's (where K1 varies, those of the largest), and then the observables."""
-        longest = max((model.states for model in self.models), key=len)
-        return (*longest, *self.observables)
+        """Those that any of the models has: the mean state, the modes, and the observables."""
+        saved = self.saved
+        largest = next((model for model in self.models if model.saved == saved), None)
+        of_mean = largest.states[: largest.mean_size] if largest else labels_of(saved)
+        return (*of_mean, *self._modes, *self.observables)
+
+    @property
+    def states_but_fields(self) -> tuple[str, ...]:
+        numbers = labels_of(tuple(each for each in self.saved if not each.shape))
+        return (*numbers, *self._modes, *self.observables)
+
+    @property
+    def _modes(self) -> tuple[str, ...]:
+        return max((model.states[model.mean_size :] for model in self.models), key=len)
 
 
 class Variant:
@@ -121,7 +144,7 @@ class CheckedConfig:
 
     def judged_states(self, study: Study) -> tuple[str, ...]:
         """Those of `states` that the model has, or all its own if it has none of them."""
-        return tuple(name for name in study.states if name in self.states) or study.states
+        return selected(study.states, self.states) or study.states
 
 
 @dataclass(frozen=True)

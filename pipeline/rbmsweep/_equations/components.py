@@ -68,7 +68,7 @@ def mean_start_of(model: Model) -> MeanStart:
             raise ValueError(
                 f"the mean state has {size:,} real numbers, and the limit is {MAX_STATE_NUMBERS:,}"
             )
-        mean, std = zip(*map(_real_moments, components, means, stds), strict=True)
+        mean, std = zip(*map(real_moments, components, means, stds), strict=True)
     return MeanStart(components, np.concatenate(mean), np.concatenate(std))
 
 
@@ -105,7 +105,7 @@ def _component(name: str, mean: NDArray[Any]) -> Component:
     return Component(name, mean.shape, np.iscomplexobj(mean))
 
 
-def _real_moments(component: Component, mean: NDArray[Any], std: NDArray[Any]) -> tuple[Any, Any]:
+def real_moments(component: Component, mean: NDArray[Any], std: NDArray[Any]) -> tuple[Any, Any]:
     mean = np.asarray(mean, complex)
     try:
         std = np.broadcast_to(np.asarray(std, complex), component.shape)

@@ -7,13 +7,14 @@ counts as "no".
 import ast
 import functools
 import operator
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from rbmsweep._equations.domains import may_be_nan
-from rbmsweep._equations.expressions import PATH_KINDS, TOTAL
+from rbmsweep._equations.expressions import PATH_KINDS, REDUCTIONS, TOTAL
+from rbmsweep._equations.shaped import Shaped, elementwise, indexed, reduced
 from rbmsweep._equations.symbols import Symbol, complement, lift, real_operation
 from rbmsweep._errors import InputError
 from rbmsweep._models.base import Value
@@ -26,39 +27,36 @@ _TAKE_COMPLEX = (
 )
 
 
-def evaluate(node: ast.expr, value_of: Callable[[str], Value], arrays: Mapping[str, Any]) -> Value:
-    """`value_of` takes a name, or the label of a stored column. Only `arrays` may be indexed."""
+def evaluate(node: ast.expr, value_of: Callable[[str], Shaped]) -> Shaped:
+    """`value_of` takes a name, or the label of a stored column."""
 
-    def of(part: ast.expr) -> Value:
-        return evaluate(part, value_of, arrays)
+    def of(part: ast.expr) -> Shaped:
+        return evaluate(part, value_of)
 
     match node:
         case ast.Constant(int() | float() | complex() as number):
             # NumPy's numbers overflow, where Python's whole numbers would grow without end.
-            return np.float64(0) + number
+            return Shaped(np.float64(0) + number)
         case ast.Name(name):
             return value_of(name)
         case ast.Call(ast.Name(name), arguments):
             if name == TOTAL or name in PATH_KINDS:
                 return value_of(ast.unparse(node))
-            return _function(name, *map(of, arguments))
-        case ast.Subscript(ast.Name(name), ast.Tuple(indices)):
-            if name not in arrays:
-                value_of(name)
-                raise InputError(f"{name} is not an array, so it takes no index")
-            return _entries(name, arrays[name], list(map(of, indices)))
+            if name in REDUCTIONS:
+                return _reduction(name, of(arguments[0]))
+            return elementwise(functools.partial(_function, name), *map(of, arguments))
+        case ast.Subscript(array, ast.Tuple(indices)):
+            return _entries(ast.unparse(array), of(array), indices, of)
         case ast.UnaryOp(ast.Not(), operand):
-            return _not(_truth(of(operand)))
+            return elementwise(lambda value: _not(_truth(value)), of(operand))
         case ast.UnaryOp(_, operand):
-            return -of(operand)
+            return elementwise(operator.neg, of(operand))
         case ast.BinOp(left, arithmetic, right):
-            return _OPERATORS[type(arithmetic)](of(left), of(right))
+            return elementwise(_OPERATORS[type(arithmetic)], of(left), of(right))
         case ast.BoolOp(logic, operands):
-            return functools.reduce(_OPERATORS[type(logic)], (_truth(of(x)) for x in operands))
+            return elementwise(functools.partial(_joined, logic), *map(of, operands))
         case ast.Compare(left, signs, rest):
-            values = [of(left), *map(of, rest)]
-            links = zip(signs, values, values[1:], strict=False)
-            return functools.reduce(_and, (_OPERATORS[type(s)](a, b) for s, a, b in links))
+            return elementwise(functools.partial(_compared, signs), of(left), *map(of, rest))
     raise AssertionError(f"{ast.dump(node)} was not made by parse")
 
 
@@ -76,18 +74,75 @@ def _function(name: str, *arguments: Value) -> Value:
     return result * 1.0 if name.startswith("is") else result
 
 
-def _entries(name: str, array: Any, indices: list[Value]) -> Value:
-    if len(indices) != array.ndim:
-        raise InputError(f"{name} has shape {array.shape}, but {len(indices)} indices are given")
-    for index, size in zip(indices, array.shape, strict=True):
-        if isinstance(index, Symbol) or np.ndim(index) > 1 or is_complex(index):
-            raise InputError(f"an index of {name} may depend on k, but not on a state or t")
+def _joined(logic: ast.boolop, *operands: Value) -> Value:
+    return functools.reduce(_OPERATORS[type(logic)], map(_truth, operands))
+
+
+def _compared(signs: list[ast.cmpop], *values: Value) -> Value:
+    links = zip(signs, values, values[1:], strict=False)
+    return functools.reduce(_and, (_OPERATORS[type(sign)](a, b) for sign, a, b in links))
+
+
+def _reduction(name: str, operand: Shaped) -> Shaped:
+    if not operand.field:
+        hints = {
+            "sum": "A sum over the modes is total(…)",
+            "mean": "The mean over the members is taken of every observable",
+        }
+        other = f"Give it 2 arguments to compare them, or use running_{name} over time"
+        raise InputError(f"{name} takes a field, but gets one number. {hints.get(name, other)}")
+    if name in ("max", "min") and is_complex(operand.value):
+        raise InputError(f"{name} needs real arguments: take .real, .imag or abs()")
+    return reduced(name, operand)
+
+
+def _entries(
+    name: str, array: Shaped, nodes: list[ast.expr], of: Callable[[ast.expr], Shaped]
+) -> Shaped:
+    if not array.field:
+        raise InputError(f"{name} is not an array, so it takes no index")
+    if len(nodes) > len(array.field):
+        raise InputError(f"{name} has shape {array.field}, but {len(nodes)} indices are given")
+    indices: list[Any] = []
+    for node, size in zip(nodes, array.field, strict=False):
+        if isinstance(node, ast.Slice):
+            bounds = [
+                of(bound).value if bound else None for bound in (node.lower, node.upper, node.step)
+            ]
+            indices.append(_slice(name, bounds, size))
+        else:
+            indices.append(_index(name, of(node), size))
+    return indexed(array, indices)
+
+
+def _index(name: str, given: Shaped, size: int) -> Any:
+    """One that runs over k does not count from the end, since that is mostly a slip by one."""
+    index = given.value
+    if isinstance(index, Symbol) or given.field or np.ndim(index) > 1 or is_complex(index):
+        raise InputError(f"an index of {name} may depend on k, but not on a state or t")
+    if np.ndim(index):
         if not np.isin(index, np.arange(size)).all():
             raise InputError(
                 f"an index of {name} must be a whole number from 0 to {size - 1}; "
                 f"the entry of mode k is {name}[k - 1]"
             )
-    return array[tuple(np.asarray(index, np.int64) for index in indices)]
+        return np.asarray(index, np.int64)
+    if not (float(index).is_integer() and -size <= index < size):
+        raise InputError(
+            f"an index of {name} must be a whole number from 0 to {size - 1}, "
+            f"or from -{size} to -1 to count from the end, not {index:g}"
+        )
+    return int(index)
+
+
+def _slice(name: str, bounds: list[Value], size: int) -> slice:
+    if not all(x is None or (isinstance(x, float) and x.is_integer()) for x in bounds):
+        raise InputError(f"the bounds of a slice of {name} must be constant whole numbers")
+    start, stop, step = (None if bound is None else int(bound) for bound in bounds)
+    chosen = slice(start, stop, step)
+    if chosen.step == 0 or not range(size)[chosen]:
+        raise InputError(f"a slice of {name} holds none of its {size} entries")
+    return chosen
 
 
 def _power(base: Value, exponent: Value) -> Value:

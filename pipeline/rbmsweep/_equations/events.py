@@ -34,8 +34,10 @@ def _is_binary(node: ast.expr) -> bool:
     match node:
         case ast.Compare() | ast.BoolOp() | ast.UnaryOp(ast.Not()) | ast.Constant(0 | 1):
             return True
-        case ast.Call(ast.Name("running_max" | "running_min"), [watched]):
+        case ast.Call(ast.Name("running_max" | "running_min" | "max" | "min"), [watched]):
             return _is_binary(watched)
+        case ast.Subscript(field):
+            return _is_binary(field)
         case ast.BinOp(left, ast.Mult(), right) | ast.Call(ast.Name("where"), [_, left, right]):
             return _is_binary(left) and _is_binary(right)
         case ast.BinOp(ast.Constant(1), ast.Sub(), right):

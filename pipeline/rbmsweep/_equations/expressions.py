@@ -12,6 +12,7 @@ MAX_DEPTH = 100
 
 TOTAL = "total"
 PATH_KINDS = "running_max", "running_min", "time_integral"
+REDUCTIONS = "sum", "mean", "max", "min"  # over the entries of a field
 # Each function, with the number of its arguments.
 FUNCTIONS = {
     **dict.fromkeys(("exp", "log", "sqrt", "sin", "cos", "tan", "sinh", "cosh", "tanh"), 1),
@@ -22,9 +23,9 @@ FUNCTIONS = {
     **dict.fromkeys(("minimum", "maximum", "fmin", "fmax", "heaviside", "copysign"), 2),
     **dict.fromkeys(("arctan2", "hypot", "logaddexp", "remainder", "fmod"), 2),
     **dict.fromkeys(("clip", "where"), 3),
-    **dict.fromkeys(PATH_KINDS, 1),
+    **dict.fromkeys((*PATH_KINDS, *REDUCTIONS), 1),
 }
-_OTHER_NAMES = {"absolute": "abs", "conjugate": "conj", "min": "minimum", "max": "maximum"}
+_OTHER_NAMES = {"absolute": "abs", "conjugate": "conj", "amin": "min", "amax": "max"}
 _OTHER_NAMES |= {"round": "rint", "mod": "remainder", "fabs": "abs"}
 _ARITHMETIC = ast.Add, ast.Sub, ast.Mult, ast.Div, ast.Pow, ast.Mod, ast.FloorDiv
 _COMPARISONS = ast.Lt, ast.LtE, ast.Gt, ast.GtE, ast.Eq, ast.NotEq
@@ -42,6 +43,8 @@ def parse(text: str) -> ast.expr:
     if len(text) > MAX_LENGTH:
         raise InputError(f"its length of {len(text):,} is over the limit of {MAX_LENGTH:,}")
     line = " ".join(text.replace("\u2212", "-").split())
+    # A part of a complex entry may be written as its label is.
+    line = re.sub(r"\]_im\b", "].imag", re.sub(r"\]_re\b", "].real", line))
     if not line:
         raise InputError("it is empty")
     if stray := re.search(r"""[#'"\\]""", line):
@@ -101,12 +104,16 @@ def _canonical(node: ast.expr) -> ast.expr:
             return _call("conj", [value])
         case ast.Call(ast.Name(name) | ast.Attribute(ast.Name("np" | "numpy"), name), given, []):
             return _call(name, given)
+        case ast.Call(ast.Attribute(value, "sum" | "mean" | "max" | "min" as name), [], []):
+            return _call(name, [value])
+        case ast.Call(_, _, [ast.keyword("axis"), *_]):
+            raise InputError("there is no axis=: take a slice, as in mean(z[:, 0])")
         case ast.IfExp(condition, chosen, otherwise):
             return _call("where", [condition, chosen, otherwise])
-        case ast.Subscript(ast.Name(name), index):
+        case ast.Subscript(value, index):
             indices = index.elts if isinstance(index, ast.Tuple) else [index]
-            index = ast.Tuple(list(map(_canonical, indices)), ast.Load())
-            return ast.Subscript(_canonical(node.value), index, ast.Load())
+            index = ast.Tuple(list(map(_index, indices)), ast.Load())
+            return ast.Subscript(_canonical(value), index, ast.Load())
         case ast.UnaryOp(ast.UAdd(), operand):
             return _canonical(operand)
         case ast.UnaryOp(ast.Invert(), operand):
@@ -132,6 +139,13 @@ def _canonical(node: ast.expr) -> ast.expr:
     )
 
 
+def _index(node: ast.expr) -> ast.expr:
+    if not isinstance(node, ast.Slice):
+        return _canonical(node)
+    bounds = node.lower, node.upper, node.step
+    return ast.Slice(*(bound and _canonical(bound) for bound in bounds))
+
+
 def _number(number: complex) -> complex:
     if not abs(number) <= math.nextafter(math.inf, 0):
         raise InputError("a number in it is too large")
@@ -143,13 +157,14 @@ def _number(number: complex) -> complex:
 def _call(name: str, arguments: list[ast.expr]) -> ast.Call:
     name = _OTHER_NAMES.get(name, name)
     match name, arguments:
+        case "max" | "min", [_, _, *_]:
+            name += "imum"
         case "clip", [value, low, ast.Constant(None)]:
             return _call("maximum", [value, low])
         case "clip", [value, ast.Constant(None), high]:
             return _call("minimum", [value, high])
     if name not in FUNCTIONS:
-        hint = "A sum over the modes is total(…). " if name == "sum" else ""
-        raise InputError(f"unknown function {name!r}. {hint}{suggest(name, FUNCTIONS)}")
+        raise InputError(f"unknown function {name!r}. {suggest(name, FUNCTIONS)}")
     if len(arguments) != (count := FUNCTIONS[name]):
         raise InputError(f"{name} takes {count} argument{'s' * (count > 1)}, not {len(arguments)}")
     return ast.Call(ast.Name(name, ast.Load()), list(map(_canonical, arguments)), [])

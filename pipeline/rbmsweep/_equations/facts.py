@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from rbmsweep._equations.components import labels_of
+from rbmsweep._equations.components import Component, labels_of
 from rbmsweep._equations.fields.equations import FieldEquations
 from rbmsweep._equations.fields.facts import FieldFacts, field_digest, field_facts
 from rbmsweep._equations.fields.tracing import field_equations, is_stepped_as_fields, needs_fields
@@ -46,6 +46,13 @@ class ModelFacts:
     fields: FieldFacts | None = None  # if the model is stepped as fields
 
     @property
+    def saved(self) -> tuple[Component, ...]:
+        """What a run stores of the mean state."""
+        if self.fields:
+            return self.fields.saved
+        return tuple(map(Component, self.states[: self.mean_size]))
+
+    @property
     def couples_modes(self) -> bool:
         return self.is_dense or self.triads > 0
 
@@ -69,6 +76,8 @@ def _facts(system: System) -> ModelFacts:
     model = system.model
     fields = field_equations(system) if is_stepped_as_fields(model) else None
     saved = labels_of(tuple(fields.saved)) if fields else model.mean_names
+    if fields:
+        _check_labels((*fields.components, *fields.saved))
     traced = _of_fields(system, fields) if fields and needs_fields(model) else _of_symbols(system)
     return ModelFacts(
         name=_BUILT_IN_NAMES.get(type(model), type(model).__name__.lower()),
@@ -81,6 +90,16 @@ def _facts(system: System) -> ModelFacts:
         fields=field_facts(fields) if fields else None,
         **traced,
     )
+
+
+def _check_labels(components: tuple[Component, ...]) -> None:
+    names = {component.name for component in components}
+    for component in components:
+        if component.shape and not component.name.isidentifier():
+            raise InputError(f"{component.name!r} cannot name a field: use letters, digits and _")
+        parts = {f"{component.name}_re", f"{component.name}_im"} if component.is_complex else set()
+        for name in sorted(parts & names):
+            raise InputError(f"{name} names a part of the complex {component.name}: rename it")
 
 
 def depends_on_time(model: Model) -> bool:

@@ -55,6 +55,8 @@ def start_pieces(system: System) -> Iterator[bytes]:
         # A computed start may differ in its last bits, but one that is given has none to spare.
         yield from map(rounded, (law.mean, law.std, law.given.astype(float)))
         yield repr(sorted(system.start.gaussians.items())).encode()
+        for name in sorted(system.start.fields):
+            yield (np.stack(system.start.fields[name]) + 0.0).astype("<f8").tobytes()
         yield (law.ensemble + 0.0).astype("<f8").tobytes()
         yield law.lineage.encode()
 

@@ -1,22 +1,30 @@
 """Observables: what a run must store for them, and their values from its samples."""
 
 import ast
-from collections.abc import Iterable, Iterator, Mapping
+import math
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from rbmsweep._equations.algebra import Sum, is_finite
+from rbmsweep._equations.components import Component, mean_start_of
 from rbmsweep._equations.evaluation import is_complex
 from rbmsweep._equations.expressions import parse, paths_in, totals_in
 from rbmsweep._equations.facts import ModelFacts
-from rbmsweep._equations.scope import Scope
+from rbmsweep._equations.fields.entries import Entries
+from rbmsweep._equations.fields.field import Field
+from rbmsweep._equations.fields.graph import Input
+from rbmsweep._equations.fields.tracing import saved_components
+from rbmsweep._equations.scope import IN_TOTAL, ON_PATH, ON_SAMPLES, Scope
+from rbmsweep._equations.shaped import Shaped
 from rbmsweep._equations.symbols import Symbol, lift, symbol
 from rbmsweep._equations.system import PathObservable, Total
 from rbmsweep._errors import InputError
-from rbmsweep._models.base import Model, Modes, Value, state_names
+from rbmsweep._models.base import Model, Modes, Value, mode_names
 
 _MAX_OPERATIONS = 100_000
 _TAKE_REAL = "take .real, .imag or abs()"
@@ -26,7 +34,8 @@ class Observer:
     """Turns the columns that a run stores into the model's states, and then the observables."""
 
     def __init__(self, observables: Mapping[str, str], facts: ModelFacts) -> None:
-        self._observables, self._facts = dict(observables), facts
+        self._observables = dict(observables)
+        self._facts = facts
         self._trees = {}
         for name, text in observables.items():
             with _blamed(name, text):
@@ -44,28 +53,74 @@ class Observer:
         values = np.empty((len(samples), len(self.states), samples.shape[2]))
         values[:, :count] = samples[:, :count]
         scope = self._scope(times, samples)
-        for index, (name, tree) in enumerate(self._trees.items(), count):
-            with _blamed(name, self._observables[name]):
-                value = scope.evaluate(tree)
-                if is_complex(value):
-                    raise InputError(f"it is complex: {_TAKE_REAL}")
-                if not np.ndim(value) and not np.isfinite(value):
-                    raise InputError("it is infinite or NaN, whatever the state")
-            values[:, index] = value
+        for index, name in enumerate(self._trees, count):
+            values[:, index] = self._evaluate(name, scope)
         return values
+
+    def values_of(
+        self, name: str, times: NDArray[np.float64], samples: NDArray[np.float64]
+    ) -> NDArray[np.float64]:
+        """One observable alone, as (time, member). The states are not copied."""
+        value = self._evaluate(name, self._scope(times, samples))
+        return np.broadcast_to(value, (len(samples), samples.shape[2]))
 
     def check(self) -> None:
         """Raises InputError if any call would, since no mistake depends on the samples."""
         self(np.zeros(1), np.zeros((1, len(self._facts.states) + len(self._facts.totals), 1)))
 
+    def _evaluate(self, name: str, scope: Scope) -> Value:
+        with _blamed(name, self._observables[name]):
+            value = scope.evaluate(self._trees[name])
+            if is_complex(value):
+                raise InputError(f"it is complex: {_TAKE_REAL}")
+            if not np.ndim(value) and not np.isfinite(value):
+                raise InputError("it is infinite or NaN, whatever the state")
+        return value
+
     def _scope(self, times: NDArray[np.float64], samples: NDArray[np.float64]) -> Scope:
         facts = self._facts
-        labels = (*facts.states, *facts.totals)
-        columns = dict(zip(labels, np.asarray(samples, np.float64).swapaxes(0, 1), strict=True))
-        if facts.complex_modes:
-            columns |= _complex_modes(self._trees.values(), columns)
-        time = np.asarray(times, np.float64)[:, None]
-        return Scope({"t": time} | columns, facts.parameters, is_in_total=False)
+        columns = _Columns(facts, times, samples)
+        own = facts.fields.components if facts.fields else ()
+        unstored = [component.name for component in own if component.name not in columns]
+        return Scope(columns, facts.parameters, ON_SAMPLES, unstored)
+
+
+class _Columns(Mapping[str, Shaped]):
+    """`t`, and the stored columns by name. Those of a field are one array, made when it is read."""
+
+    def __init__(
+        self, facts: ModelFacts, times: NDArray[np.float64], samples: NDArray[np.float64]
+    ) -> None:
+        self._times = times
+        self._samples = samples
+        numbers = map(Component, (*facts.states[facts.mean_size :], *facts.totals))
+        self._places: dict[str, tuple[Component, int]] = {}
+        first = 0
+        for component in (*facts.saved, *numbers):
+            self._places[component.name] = component, first
+            first += component.size
+        if first != samples.shape[1]:
+            raise ValueError(f"the samples have {samples.shape[1]} columns, and not {first}")
+
+    def __getitem__(self, name: str) -> Shaped:
+        if name == "t" and name not in self._places:
+            return Shaped(np.asarray(self._times, np.float64)[:, None], (), (len(self._times), 1))
+        component, first = self._places[name]
+        columns = np.asarray(self._samples[:, first : first + component.size], np.float64)
+        entries: NDArray[Any] = columns.swapaxes(0, 1)
+        if component.is_complex:
+            entries = entries[::2] + 1j * entries[1::2]
+        cases = entries.shape[1:]
+        return Shaped(entries.reshape(*component.shape, *cases), component.shape, cases)
+
+    def __contains__(self, name: object) -> bool:
+        return name == "t" or name in self._places
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(dict.fromkeys(("t", *self._places)))
+
+    def __len__(self) -> int:
+        return len({"t", *self._places})
 
 
 def totals_of(observables: Mapping[str, str], model: Model) -> tuple[Total, ...]:
@@ -94,13 +149,23 @@ def paths_of(observables: Mapping[str, str], model: Model) -> tuple[PathObservab
     return tuple(paths[label] for label in sorted(paths))
 
 
-def _complex_modes(trees: Iterable[ast.expr], parts: Mapping[str, Value]) -> dict[str, Value]:
-    """The modes that the expressions name, such as v1, from their parts v1_re and v1_im."""
-    named = {node.id for tree in trees for node in ast.walk(tree) if isinstance(node, ast.Name)}
+def _readable(model: Model) -> list[Component]:
+    """What a kernel can read of the mean state: its components, and then the other outputs."""
+    components = (*mean_start_of(model).components, *saved_components(model))
+    return list({component.name: component for component in components}.values())
+
+
+def _stand_in(component: Component, number: int) -> Symbol | Field:
+    if not component.shape:
+        return symbol(f"u{number}_", component.is_complex)
+    given = Input("u", math.prod(component.shape), component.parts)
+    return Field(Entries.of_arrays(given.results, component.shape))
+
+
+def _shaped(named: Mapping[str, Value], case_axes: int) -> dict[str, Shaped]:
     return {
-        mode: parts[f"{mode}_re"] + 1j * parts[f"{mode}_im"]
-        for mode in named - parts.keys()
-        if f"{mode}_re" in parts and f"{mode}_im" in parts
+        name: Shaped.of_field(value, case_axes) if isinstance(value, Field) else Shaped(value)
+        for name, value in named.items()
     }
 
 
@@ -112,16 +177,18 @@ class _PathArgument:
     model: Model
 
     def __call__(self, named: Mapping[str, Value]) -> Value:
-        states = dict(named)
-        if self.model.complex_modes:
-            states |= _complex_modes([self.tree], named)
-        return Scope(states, dict(self.model), is_in_total=False).evaluate(self.tree)
+        return Scope(_shaped(named, ON_PATH), dict(self.model), ON_PATH).evaluate(self.tree)
 
     def check(self, kind: str) -> None:
-        names = "t", *state_names(self.model), *map(ast.unparse, totals_in(self.tree))
+        model = self.model
+        numbers = (
+            *mode_names(model.K1, model.complex_modes),
+            *map(ast.unparse, totals_in(self.tree)),
+        )
+        components = Component("t"), *_readable(model), *map(Component, numbers)
         try:
-            value = lift(self({name: symbol(f"x{index}_") for index, name in enumerate(names)}))
-        except TypeError as error:
+            value = lift(self({x.name: _stand_in(x, i) for i, x in enumerate(components)}))
+        except (TypeError, ValueError) as error:
             raise InputError(str(error)) from None
         if is_complex(value):
             raise InputError(f"what {kind} takes must be real: {_TAKE_REAL}")
@@ -137,21 +204,23 @@ class _Summand:
     model: Model
 
     def __call__(self, k: Modes, v: Symbol, u: list[Symbol], t: Symbol) -> Value:
-        states: dict[str, Value] = {"t": t} | dict(zip(self.model.mean_names, u, strict=True))
-        states |= {"k": k.astype(float), "v": v}
+        names = [component.name for component in _readable(self.model)]
+        states = _shaped({"t": t} | dict(zip(names, u, strict=True)), IN_TOTAL)
+        of_modes = {"k": k.astype(float), "v": v}
         if self.model.complex_modes:
-            states |= {"v_re": v.real, "v_im": v.imag}
-        return Scope(states, dict(self.model), is_in_total=True).evaluate(self.tree)
+            of_modes |= {"v_re": v.real, "v_im": v.imag}
+        states |= {name: Shaped(value, (), k.shape) for name, value in of_modes.items()}
+        return Scope(states, dict(self.model), IN_TOTAL).evaluate(self.tree)
 
     def check(self) -> None:
         model = self.model
         if model.K == 0:
             raise InputError("a total runs over the modes, but K = 0")
-        u = [symbol(f"u{index}_") for index in range(len(model.mean_names))]
-        k, v = np.arange(1, model.K + 1), symbol("v", model.complex_modes)
+        u: list[Any] = [_stand_in(each, index) for index, each in enumerate(_readable(model))]
+        k = np.arange(1, model.K + 1)
         try:
-            value = lift(self(k, v, u, symbol("t")))
-        except TypeError as error:
+            value = lift(self(k, symbol("v", model.complex_modes), u, symbol("t")))
+        except (TypeError, ValueError) as error:
             raise InputError(str(error)) from None
         if is_complex(value):
             raise InputError(f"what a total sums must be real: {_TAKE_REAL}")

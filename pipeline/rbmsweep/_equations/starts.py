@@ -47,6 +47,12 @@ def start_law(system: System) -> StartLaw:
     of_mean = mean_start_of(model)
     of_modes = _mode_moments(model) if model.K else (0.0, 0.0)
     law = _gaussian(model, (of_mean.mean, of_mean.std), of_modes)
+    first = 0
+    for component in of_mean.components:
+        if component.name in start.fields:
+            rows = slice(first, first + component.size)
+            law.mean[rows], law.std[rows] = start.fields[component.name]
+        first += component.size
     if not (start.gaussians or start.states):
         return law
     names = (*labels_of(of_mean.components), *mode_names(model.K, model.complex_modes))

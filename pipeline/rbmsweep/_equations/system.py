@@ -21,13 +21,19 @@ class Origin:
 
 @dataclass(frozen=True, eq=False)
 class Start:
-    """States by name, such as `u` or `v7_re`. The others keep the model's own start."""
+    """States by name, such as `u` or `v7_re`. The others keep the model's own start.
+
+    `fields` has a mean and a std for each real number of a field. A single label overrides them.
+    """
 
     gaussians: Mapping[str, tuple[float, float]] = field(default_factory=dict)  # mean and std
     states: tuple[str, ...] = ()  # the columns of `ensemble`
     ensemble: NDArray[np.float64] = field(default_factory=lambda: np.zeros((0, 0)))
     is_in_order: bool = False  # member i takes row i, and not a random one
     origin: Origin | None = None
+    fields: Mapping[str, tuple[NDArray[np.float64], NDArray[np.float64]]] = field(
+        default_factory=dict
+    )
 
     @property
     def lineage(self) -> str:
@@ -36,7 +42,10 @@ class Start:
 
 @dataclass(frozen=True)
 class Total:
-    """Σ_k term(k, v, u, t), which is real, and is stored beside the states under `label`."""
+    """Σ_k term(k, v, u, t), which is real, and is stored beside the states under `label`.
+
+    `u` has a value for each component of the mean state, and then for each other output.
+    """
 
     label: str
     term: Callable[[Modes, Symbol, list[Symbol], Symbol], Value]

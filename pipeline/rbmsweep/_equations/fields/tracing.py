@@ -74,7 +74,7 @@ def field_equations(system: System) -> FieldEquations:
         mean=tuple(MeanTerms(*each) for each in zip(tracer.components, *of_mean, strict=True)),
         modes=modes,
         saved=saved,
-        totals=dict(zip(sums, tracer.totals(system, modes), strict=True)),
+        totals=dict(zip(sums, tracer.totals(system, saved, modes), strict=True)),
         paths=tracer.paths(system, saved, sums),
     )
 
@@ -161,10 +161,12 @@ class _Tracer:
         numbers = {component: value for component, value in own.items() if not component.shape}
         return numbers | self._call("mean_outputs", lambda result: self._outputs(result, own))
 
-    def totals(self, system: System, modes: ModeTerms) -> list[Entries]:
+    def totals(
+        self, system: System, saved: Mapping[Component, Entries], modes: ModeTerms
+    ) -> list[Entries]:
         K = self.model.K
         v = Entries.of_arrays(self._modes.results, (K,)).symbol
-        u = list(map(_for_observables, self._state_entries()))
+        u = list(self._readable(saved).values())
         terms = []
         for total in system.totals:
             with _blamed(total.label):
@@ -176,9 +178,7 @@ class _Tracer:
         self, system: System, saved: Mapping[Component, Entries], sums: Sequence[Input]
     ) -> tuple[Watched, ...]:
         model = self.model
-        named = {"t": self._time_symbol()}
-        for component, value in saved.items():
-            named[component.name] = _for_observables(value)
+        named = {"t": self._time_symbol()} | self._readable(saved)
         resolved = [(x, k) for k in range(model.K1) for x in self._modes.results]
         names = mode_names(model.K1, model.complex_modes)
         for name, (array, k) in zip(names, resolved, strict=True):
@@ -190,6 +190,11 @@ class _Tracer:
             with _blamed(path.label):
                 paths.append(Watched(path.kind, _observed(path.watched(named), ())))
         return tuple(paths)
+
+    def _readable(self, saved: Mapping[Component, Entries]) -> dict[str, Any]:
+        """For observables, by name: the components of the mean state, and the other outputs."""
+        values = dict(zip(self.components, self._state_entries(), strict=True)) | dict(saved)
+        return {component.name: _for_observables(value) for component, value in values.items()}
 
     def _outputs(self, result: Any, own: Mapping[Component, Entries]) -> dict[Component, Entries]:
         if not (isinstance(result, Mapping) and result):
