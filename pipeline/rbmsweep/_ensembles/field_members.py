@@ -65,6 +65,7 @@ class FieldMembers:
             saves=False,
             saved=np.zeros(0),
             numbers=plan.numbers,
+            curves=plan.curves,
             rows=plan.rows,
             workspace=np.zeros(0),
             normals=np.zeros(0, np.float32),

@@ -64,6 +64,7 @@ def _coefficients(scheme: Scheme, spec: RunSpec) -> Coefficients:
         K=scheme.K,
         K1=scheme.K1,
         constants=scheme.constants,
+        curves=scheme.curves,
         table=scheme.table,
         pair_table=scheme.pair_table,
         total_table=scheme.total_table,

@@ -8,6 +8,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from rbmsweep._equations.algebra import COMPARISONS, Atom, Sum, atoms_of
+from rbmsweep._equations.curves import Interpolation
 
 Interval: TypeAlias = tuple[float, float]
 
@@ -71,6 +72,8 @@ def _range(expression: Sum) -> Interval:
 
 
 def _atom_range(atom: Atom) -> Interval:
+    if isinstance(atom, Interpolation):
+        return atom.curve.extremes
     ranges = [_range(argument) for argument in atom.arguments]
     if atom.name == "multiply":
         left, right = atom.arguments

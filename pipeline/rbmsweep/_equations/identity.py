@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rbmsweep._equations.corrections import SPELLINGS, is_corrected, may_offset_stiffness
+from rbmsweep._equations.curves import Curves
 from rbmsweep._equations.paths import watched_values
 from rbmsweep._equations.program import CoefficientTable, Constants, flatten
 from rbmsweep._equations.starts import default_law, start_law
@@ -69,6 +70,13 @@ def _formulas(terms: Iterable[Symbol], shape: tuple[int, ...]) -> Iterator[bytes
         yield repr(flatten(parts, Constants(), CoefficientTable(shape)).instructions).encode()
     yield repr((program.instructions, program.outputs)).encode()
     yield from map(rounded, (np.array(constants.values), *table.columns))
+    yield from curve_pieces(constants.curves)
+
+
+def curve_pieces(curves: Curves) -> Iterator[bytes]:
+    """All digits of x count, since it may be a date in seconds."""
+    for curve in curves.curves:
+        yield curve.x.astype("<f8").tobytes() + rounded(curve.f)
 
 
 def rounded(numbers: NDArray[Any]) -> bytes:

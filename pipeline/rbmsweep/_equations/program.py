@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rbmsweep._equations.algebra import Atom, Sum
+from rbmsweep._equations.curves import Curves, Interpolation
 
 # The kernel fetches records so many fields at a time, so their widths are multiples of it.
 QUAD = 4
@@ -31,11 +32,12 @@ class Constants:
     A term has one place for its number in all programs, so that the compiler can share their work.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, curves: Curves | None = None) -> None:
         self.values: list[float] = []
-        self._places: dict[tuple[Sum, Atom | None], int] = {}
+        self.curves = curves or Curves()
+        self._places: dict[tuple[Sum | None, Atom | None], int] = {}
 
-    def place(self, value: float, expression: Sum, atom: Atom | None) -> int:
+    def place(self, value: float, expression: Sum | None, atom: Atom | None) -> int:
         if (expression, atom) not in self._places:
             self._places[expression, atom] = len(self.values)
             self.values.append(value)
@@ -120,8 +122,17 @@ class _Writer:
     def _atom(self, atom: Atom) -> int:
         if atom not in self._done:
             name = self._spellings.get(atom.name, atom.name)
-            self._done[atom] = self._emit(name, *map(self.sum, atom.arguments))
+            operands = [self.sum(argument) for argument in atom.arguments]
+            if isinstance(atom, Interpolation):
+                operands += self._curve(atom)
+            self._done[atom] = self._emit(name, *operands)
         return self._done[atom]
+
+    def _curve(self, atom: Interpolation) -> list[int]:
+        """Where its numbers start, and the input that holds all curves."""
+        start = self._constants.curves.start_of(atom.curve)
+        place = self._constants.place(float(start), None, atom)
+        return [self._emit("constant", place), self._emit("curves0")]
 
     def _coefficient(self, expression: Sum, atom: Atom | None) -> int:
         coefficient = expression.terms[atom] if atom else expression.constant

@@ -25,10 +25,13 @@ from rbmsweep._equations.algebra import (
     may_be_nonzero,
     unknown,
 )
+from rbmsweep._equations.curves import checked_points, interpolated
 from rbmsweep._equations.domains import may_be_nan
 from rbmsweep._equations.vectors import call_ufunc, elementwise, holds_objects, vector_of
 
 _LARGEST_EXPANDED_POWER = 16
+# A step's time is rounded. So one that passes a curve's end by this share is still at that end.
+_TIME_ROUNDING = 2.0**-46
 
 
 class Symbol(NDArrayOperatorsMixin):
@@ -82,6 +85,8 @@ class Symbol(NDArrayOperatorsMixin):
     def __array_function__(self, function: Any, types: Any, arguments: Any, options: Any) -> Any:
         if function in (np.stack, np.hstack) and len(arguments) == 1 and not options:
             return vector_of(arguments[0])
+        if function is np.interp:
+            return interp(*arguments, **options)
         formula = _function(function.__name__)
         if any(map(holds_objects, (*arguments, *options.values()))):
             return elementwise(function, *arguments, **options)
@@ -266,6 +271,29 @@ def _round(a: Symbol, decimals: Any = 0) -> Symbol:
     return real_operation("divide", np.rint(a * scale), scale)
 
 
+def interp(
+    x: Any, xp: Any, fp: Any, left: Any = None, right: Any = None, period: Any = None
+) -> Symbol:
+    period = None if period is None else abs(float(period))
+    xp, fp = checked_points(xp, fp, period)
+    x = lift(x)
+    if not x.im.is_zero:
+        raise TypeError("np.interp needs a real x: take .real, .imag or abs()")
+    if period is not None:
+        x = x % period
+    parts = (fp.real, fp.imag) if np.iscomplexobj(fp) else (fp,)
+    result = Symbol(*(interpolated(x.re, xp, part) for part in parts))
+    if period is not None:
+        return result
+    is_time = x.re.inputs <= {"t", "t0"}
+    slack = _TIME_ROUNDING * max(abs(xp[0]), abs(xp[-1])) if is_time else 0.0
+    if left is not None:
+        result = _where(x < xp[0] - slack, lift(left), result)
+    if right is not None:
+        result = _where(x > xp[-1] + slack, lift(right), result)
+    return result
+
+
 def _equal(a: Symbol, b: Symbol) -> Symbol:
     return Symbol(apply("equal", a.re, b.re) * apply("equal", a.im, b.im))
 
@@ -328,6 +356,7 @@ _FUNCTIONS: dict[str, Callable[..., Any]] = {
     "minimum": lambda a, b: _where(real_operation("less_or_first_nan", b, a), b, a),
     "maximum": lambda a, b: _where(real_operation("less_or_second_nan", a, b), b, a),
     "clip": _clip,
+    "interp": interp,
     "less": lambda a, b: real_operation("less", a, b),
     "greater": lambda a, b: real_operation("less", b, a),
     "less_equal": lambda a, b: complement(real_operation("less_or_either_nan", b, a)),

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cache
 from typing import Any
 
@@ -43,7 +44,7 @@ def with_forgiving_roots(values: Sequence[Symbol]) -> list[Symbol]:
         if atom in roots:
             slack = size(atom.arguments[0]).scaled(_ROUNDING)
             first = _held_inside(Symbol(first), DOMAINS[atom.name], Symbol(slack)).re
-        return Atom(atom.name, (first, *others))
+        return replace(atom, arguments=(first, *others))
 
     @cache
     def size(expression: Sum) -> Sum:

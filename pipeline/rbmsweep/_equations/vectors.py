@@ -39,6 +39,8 @@ class Vector(np.ndarray):
     def __array_function__(self, function: Any, types: Any, arguments: Any, options: Any) -> Any:
         if function in _ELEMENTWISE:
             return elementwise(function, *arguments, **options)
+        if function is np.interp:
+            return _interp(*arguments, **options)
         return _as_vector(super().__array_function__(function, types, arguments, options))
 
 
@@ -78,6 +80,12 @@ def call_ufunc(ufunc: np.ufunc, *inputs: Any, out: Any = None, **options: Any) -
         return result
     out[0][...] = result
     return _as_vector(out[0])
+
+
+def _interp(x: Any, xp: Any, fp: Any, *rest: Any, **options: Any) -> Any:
+    if any(map(holds_objects, (xp, fp, *rest, *options.values()))):
+        raise TypeError("only x of np.interp may depend on a state or t")
+    return elementwise(lambda entry: np.interp(entry, xp, fp, *rest, **options), x)
 
 
 def _boxed(value: Any) -> Any:

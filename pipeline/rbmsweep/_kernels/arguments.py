@@ -25,6 +25,7 @@ class Coefficients:
     K: int
     K1: int
     constants: Float64s
+    curves: Float64s
     table: Float64s  # (K, table_width)
     pair_table: Float64s  # (K·K, pair_width)
     total_table: Float64s  # (K, total_width)

@@ -6,6 +6,7 @@ from functools import partial
 
 from rbmsweep._equations.program import Program
 from rbmsweep._kernels import elementary
+from rbmsweep._kernels.interpolation import interpolate
 from rbmsweep._kernels.values import (
     F32,
     F64,
@@ -54,6 +55,7 @@ _OPERATIONS: dict[str, Callable[..., Value]] = {
     "cosh": elementary.cosh,
     "tanh": elementary.tanh,
     "heaviside": elementary.heaviside,
+    "interp": interpolate,
     "equal": lambda a, b: _number(a.equals(b)),
     "less": lambda a, b: _number(a < b),
     "less_or_first_nan": lambda a, b: _number((a < b) | is_nan(a)),

@@ -29,6 +29,7 @@ class Scheme:
     K1: int
     start: StartLaw
     constants: NDArray[np.float64]
+    curves: NDArray[np.float64]
     table: NDArray[np.float64]  # (K, columns)
     pair_table: NDArray[np.float64]  # (K·K, columns) if the model is dense
     live_pairs: dict[str, NDArray[np.bool_]]  # (K, K) for each pair term: where it is not zero
@@ -52,7 +53,7 @@ class Scheme:
     @property
     def nbytes(self) -> int:
         arrays = self.table, self.pair_table, self.start.ensemble, *vars(self.triads).values()
-        return sum(array.nbytes for array in arrays)
+        return self.curves.nbytes + sum(array.nbytes for array in arrays)
 
 
 @np.errstate(all="ignore")
@@ -112,6 +113,7 @@ def discretise(system: System, dt: float) -> Scheme:
         K1=model.K1,
         start=start_law(system),
         constants=np.array(constants.values),
+        curves=constants.curves.joined(),
         table=table.rows(),
         pair_table=pairs.rows(),
         live_pairs=live_pairs,

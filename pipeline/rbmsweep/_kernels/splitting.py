@@ -4,7 +4,6 @@ from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 
 from rbmsweep._kernels.design import Design
-from rbmsweep._kernels.functions import shared_part
 from rbmsweep._kernels.memory import Pointer
 from rbmsweep._kernels.modes import Hand, ModeSet, OwnModes
 from rbmsweep._kernels.paths import extend_paths
@@ -69,7 +68,7 @@ def _step_modes(tile: Tile, now: Now) -> None:
 
 def _step(tile: Tile, now: Now, work: Work) -> None:
     program = tile.programs.splitting.step
-    shared = shared_part(program, tile.constants, **now)
+    shared = tile.shared_part(program, **now)
     for modes, normals, force in work:
         for index in loop(0, modes.count):
             columns = modes.columns(index)
@@ -91,7 +90,7 @@ def _step_fast(tile: Tile, now: Now, work: Work) -> None:
     for modes, normals, force in work:
         is_in_order = isinstance(modes, OwnModes)
         program = programs.splitting.fast_step if is_in_order else programs.splitting.batch_step
-        shared = shared_part(program, tile.constants, **now)
+        shared = tile.shared_part(program, **now)
         for is_usual in (True, False) if programs.splitting.has_shortcut else (True,):
             with when(all_fast.equals(is_usual)):
                 for index in loop(0, modes.count):

@@ -6,7 +6,7 @@ from typing import Any
 
 from rbmsweep._kernels.bands import BandedBatch
 from rbmsweep._kernels.design import BLOCK, LANES, Design
-from rbmsweep._kernels.functions import evaluate
+from rbmsweep._kernels.functions import evaluate, shared_part
 from rbmsweep._kernels.memory import Pointer
 from rbmsweep._kernels.modes import Hand, ModeSet, OwnModes
 from rbmsweep._kernels.noise import Noise
@@ -24,8 +24,9 @@ class Tile:
         self.design = design
         self.args = args
         self.programs = design.programs
-        self.constants = constants
-        self.run: Callable[..., list[Value]] = partial(evaluate, constants=constants)
+        numbers: dict[str, Any] = {"constants": constants, "curves": [args.model.curves]}
+        self.run: Callable[..., list[Value]] = partial(evaluate, **numbers)
+        self.shared_part: Callable[..., dict[int, Value]] = partial(shared_part, **numbers)
         self.index = unit_start + place
         self.position = place * LANES
         slot = place % BLOCK

@@ -9,6 +9,7 @@ import numpy as np
 
 from rbmsweep._equations.algebra import Sum
 from rbmsweep._equations.components import Component
+from rbmsweep._equations.curves import Curves
 from rbmsweep._equations.fields.entries import Entries
 from rbmsweep._equations.fields.equations import FieldEquations
 from rbmsweep._equations.fields.felt import FeltModes
@@ -22,7 +23,7 @@ from rbmsweep._equations.fields.graph import (
     in_order,
 )
 from rbmsweep._equations.fields.programs import program_of
-from rbmsweep._equations.identity import rounded, start_pieces
+from rbmsweep._equations.identity import curve_pieces, rounded, start_pieces
 from rbmsweep._equations.system import System
 
 
@@ -88,11 +89,13 @@ def _pieces(system: System, equations: FieldEquations) -> Iterator[bytes]:
     operations: list[Operation] = list(dict.fromkeys([*givens, *in_order(arrays_in(formulas))]))
     numbers = {operation: index for index, operation in enumerate(operations)}
 
+    curves = Curves()
+
     def named(arrays: Sequence[Array]) -> bytes:
         return repr([(numbers[array.maker], array.part) for array in arrays]).encode()
 
     def of_formulas(parts: Sequence[Sum]) -> Iterator[bytes]:
-        body = program_of(parts)
+        body = program_of(parts, curves)
         yield repr(body.program).encode()
         for values in np.array(body.constants), *body.columns:
             yield repr(values.shape).encode() + rounded(values.ravel())
@@ -108,3 +111,4 @@ def _pieces(system: System, equations: FieldEquations) -> Iterator[bytes]:
             yield repr((operation.kind, operation.shape)).encode() + named(operation.sources)
     for value in equations.values():
         yield from of_formulas(value.parts)
+    yield from curve_pieces(curves)

@@ -18,6 +18,7 @@ from rbmsweep._equations.fields.field import (
     joined,
 )
 from rbmsweep._equations.fields.graph import Places, Reduction
+from rbmsweep._equations.symbols import interp
 
 _REARRANGING = (
     *(np.roll, np.reshape, np.ravel, np.transpose, np.swapaxes, np.moveaxis, np.matrix_transpose),
@@ -105,6 +106,22 @@ def clip(a: Any, a_min: Any = None, a_max: Any = None, *, min: Any = None, max: 
 @stands_for(np.round, np.around)
 def around(a: Any, decimals: int = 0) -> Field:
     return elementwise(np.round, a, decimals=decimals)
+
+
+@stands_for(np.interp)
+def interpolate(
+    x: Any, xp: Any, fp: Any, left: Any = None, right: Any = None, period: Any = None
+) -> Field:
+    if holds_symbols([xp, fp, period]):
+        raise TypeError("only x of np.interp may depend on a state or t: use slices or @")
+
+    def of_symbols(x: Any, left: Any, right: Any) -> Any:
+        return interp(x, xp, fp, left, right, period)
+
+    result = elementwise(of_symbols, x, left, right)
+    if result.size == 1:
+        result.entries.arrays()  # Or each entry of a field that it forces would look it up again.
+    return result.astype(complex) if np.iscomplexobj(fp) else result
 
 
 @stands_for(np.angle)

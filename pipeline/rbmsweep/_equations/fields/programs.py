@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rbmsweep._equations.algebra import Sum, unknown
+from rbmsweep._equations.curves import Curves
 from rbmsweep._equations.fields.graph import Read, compacted, rewritten
 from rbmsweep._equations.program import CoefficientTable, Constants, Program, flatten
 
@@ -37,7 +38,8 @@ class _CompactColumns(CoefficientTable):
         return len(self.columns) - 1, False
 
 
-def program_of(formulas: Sequence[Sum]) -> Body:
+def program_of(formulas: Sequence[Sum], curves: Curves | None = None) -> Body:
+    """The curves that it reads are added to `curves`."""
     reads: list[Read] = []
     inputs: dict[Any, Sum] = {}
 
@@ -48,7 +50,7 @@ def program_of(formulas: Sequence[Sum]) -> Body:
             reads.append(read)
         return inputs[key]
 
-    constants = Constants()
+    constants = Constants(curves)
     columns = _CompactColumns()
     program = flatten(rewritten(formulas, input_for), constants, columns)
     return Body(program, reads, constants.values, columns.columns)

@@ -25,6 +25,7 @@ class FieldStepping:
     saves: int  # whether it saves at each stop
     saved: Float64s  # (stop, row, tile, lane)
     numbers: Float64s
+    curves: Float64s
     rows: Int32s
     workspace: Float64s  # (row, lane)
     normals: Float32s  # (row, lane): scratch

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from rbmsweep._equations.curves import Curves
 from rbmsweep._equations.fields.graph import (
     Array,
     Fourier,
@@ -53,6 +54,7 @@ class Blocks:
 class Lowering:
     def __init__(self, workspace: Workspace) -> None:
         self.numbers = Blocks(np.float64)
+        self.curves = Curves()
         self.rows = Blocks(np.int32)
         self._workspace = workspace
 
@@ -91,7 +93,7 @@ class Lowering:
             missing = (1,) * (len(order) - values.ndim)
             return compacted(values.reshape(missing + values.shape)).transpose(order)
 
-        body = program_of(loop.formulas)
+        body = program_of(loop.formulas, self.curves)
         reads = [self._access(read.arrays, in_loop_order(read.places)) for read in body.reads]
         columns = [_walk_through(self.numbers, in_loop_order(each)) for each in body.columns]
         extents = [loop.shape[axis] for axis in order]

@@ -96,7 +96,8 @@ class _LoopWriter:
         code = self._code
         reads = [self._fixed.get(read) or self._load(read, index) for read in code.reads]
         columns = [self._args.numbers[_place(walk, index)] for walk in code.columns]
-        return evaluate(code.program, self._constants, columns, read=reads)
+        curves = [self._args.curves]
+        return evaluate(code.program, self._constants, columns, read=reads, curves=curves)
 
     def _load(self, read: Access, index: Sequence[Value]) -> Value:
         args = self._args

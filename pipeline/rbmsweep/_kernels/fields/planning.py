@@ -52,6 +52,7 @@ class KernelPlan:
     listing: Listing
     workspace_rows: int
     numbers: NDArray[np.float64]
+    curves: NDArray[np.float64]
     rows: NDArray[np.int32]  # times the lanes
 
     def on_given_normals(self) -> "KernelPlan":
@@ -108,7 +109,11 @@ def plan_of(graph: StepGraph) -> KernelPlan:
         saved=_transfers(saved, workspace),
     )
     return KernelPlan(
-        listing, workspace.rows, lowering.numbers.joined(), lowering.rows.joined() * lanes
+        listing,
+        workspace.rows,
+        lowering.numbers.joined(),
+        lowering.curves.joined(),
+        lowering.rows.joined() * lanes,
     )
 
 

@@ -63,7 +63,8 @@ class FieldScheme:
 
     @property
     def nbytes(self) -> int:
-        tables = (plan.numbers.nbytes + plan.rows.nbytes for plan in list(self._plans.values()))
+        plans = list(self._plans.values())
+        tables = (x.numbers.nbytes + x.curves.nbytes + x.rows.nbytes for x in plans)
         return 2 * sum(tables) + self.start.ensemble.nbytes
 
     @np.errstate(all="ignore")
