@@ -32,7 +32,7 @@ class Backend(ABC):
         """
 
     def advance_to(self, step: int) -> None:
-        """`advance` with nothing to return, which a backend can often do with less overhead."""
+        """`advance` with less overhead: it returns nothing, and need not count its CPU time."""
         self.advance(np.array([step]))
 
     @abstractmethod

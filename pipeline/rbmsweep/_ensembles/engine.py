@@ -157,7 +157,7 @@ def unpaired_seconds(scheme: Scheme, name: str, spec: RunSpec, ensemble_size: in
     band = BAND * group_size(spec.algorithm, scheme.K - scheme.K1, spec.p)
     count = min(round_up(max(ensemble_size // 8, 1024), band), ensemble_size)
     backend = backend_for(scheme, name, spec.unpaired(), range(count))
-    backend.advance_to(spec.timing.steps)
+    backend.advance(np.array([spec.timing.steps]))
     return backend.cpu_seconds * ensemble_size / count
 
 

@@ -91,9 +91,7 @@ class FieldBackend(Backend):
         return saved[..., : self._reported]
 
     def advance_to(self, step: int) -> None:
-        started = cpu_time()
         (self._dealer or self._members).step_to(step // self._spec.stride)
-        self.cpu_seconds += cpu_time() - started
 
     def read_state(self) -> Float64s:
         return self._members.read(self._own_rows)[: self._reported]

@@ -46,6 +46,9 @@ class FieldMembers:
         self._lanes = plan.listing.lanes
         tiles = round_up(self.count, self._lanes) // self._lanes
         self.indices = indices.start + np.arange(tiles * self._lanes)
+        # Spare lanes copy the last member, so that they are no slower than the others.
+        self._member_in_lane = np.minimum(self.indices - indices.start, self.count - 1)
+        self._member_in_lane = self._member_in_lane.reshape(tiles, self._lanes)
         streams = starting_states(seed, self.indices).view(np.int32)
         resolved, batched = streams.reshape(2, 4, tiles, self._lanes).swapaxes(1, 2)
         self.args = FieldStepping(
@@ -75,7 +78,7 @@ class FieldMembers:
     def __getstate__(self) -> dict[str, Any]:
         """Machine code and addresses hold in one process only, and scratch holds nothing."""
         args = replace(self.args, workspace=np.zeros(0), normals=np.zeros(0, np.float32))
-        own = {k: v for k, v in vars(self).items() if k not in ("_kernels", "_packed")}
+        own = {k: v for k, v in vars(self).items() if k not in ("_kernels", "_packed", "_by_lane")}
         return own | {"args": args}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -93,18 +96,11 @@ class FieldMembers:
 
     def read(self, rows: slice) -> Float64s:
         """A new array of (member, row)."""
-        by_lane = self.args.state[:, rows].swapaxes(1, 2)
-        return by_lane.copy().reshape(len(self.indices), -1)[: self.count]
+        return self._by_lane[..., rows].copy().reshape(len(self.indices), -1)[: self.count]
 
     def write(self, rows: slice, values: Any) -> None:
         """`values` is (member, row)."""
-        by_lane = self.args.state[:, rows].swapaxes(1, 2)
-        whole_tiles, rest = divmod(self.count, self._lanes)
-        in_whole = self.count - rest
-        by_lane[:whole_tiles] = values[:in_whole].reshape(whole_tiles, *by_lane.shape[1:])
-        if rest:
-            by_lane[-1, :rest] = values[in_whole:]
-            by_lane[-1, rest:] = values[-1]  # so that spare lanes are no slower than the others
+        self._by_lane[..., rows] = values.take(self._member_in_lane, axis=0)
 
     def normals(self, streams: Int32s, rows: int) -> Float32s:
         """(member, row), from `args.resolved_streams` or `args.batched_streams`."""
@@ -133,11 +129,12 @@ class FieldMembers:
             self._kernels[0](self._packed.words)
         finally:
             # Ctrl-C is raised when the kernel returns, and the clock must still match the state.
-            self.set(begins=False, first_step=last_step)
+            self._packed.update(self.args, begins=False, first_step=last_step)
 
     def _connect(self) -> None:
         listing = self._plan.listing
         self.args.workspace = aligned_zeros((self._plan.workspace_rows, self._lanes), np.float64)
         self.args.normals = aligned_zeros((listing.normal_rows, self._lanes), np.float32)
+        self._by_lane = self.args.state.swapaxes(1, 2)  # (tile, lane, row)
         self._kernels = load_kernels(self._plan)
         self._packed = Packed(self.args)
