@@ -67,6 +67,19 @@ def test_modes_on_given_normals_have_the_law_of_drawn_ones():
     np.testing.assert_array_equal(ends(scheme, timing, store, slots), given[:, slots])
 
 
+@pytest.mark.parametrize("table", [{"model": Wiener}, {"model": "conceptual"}])
+def test_a_restart_forgets_the_path_before(table):
+    observables = {"highest": "running_max(u)", "area": "time_integral(u)"}
+    scheme, timing = prepared("w", T=1, dt=0.1, observables=observables, **table)
+    store = drawn(scheme, timing, 40)
+    first, second = (GivenNormals(store.normals, x, 0 * x) for x in np.arange(40).reshape(2, 20))
+    backend = backend_on(first, scheme, "model", timing)
+    backend.advance_to(timing.steps)
+    backend.restart(second)
+    [again] = backend.advance(np.array([timing.steps]))
+    np.testing.assert_array_equal(again, ends(scheme, timing, store, second.slots))
+
+
 def test_mixing_keeps_normals_standard_and_sets_their_correlation():
     store = NormalStore(2, 100_016, "test")
     store.draw(np.array([0]))

@@ -10,6 +10,8 @@ from rbmsweep._config.study import CheckedConfig
 
 def to_manifest(checked: CheckedConfig) -> dict[str, Any]:
     manifest = asdict(checked)
+    if checked.rare_accuracy is None:
+        del manifest["rare_accuracy"]
     for stored, study in zip(manifest["studies"], checked.studies, strict=True):
         stored["timing"] = study.timing.stored()
         del stored["is_step_given"]

@@ -73,7 +73,13 @@ def resolve(config: Config, stored_names: Collection[str] = ()) -> tuple[Checked
     states = known_states(report.states, studies, "report.states")
     all_notes = *left_out, *notes
     checked = CheckedConfig(
-        tuple(studies), report.tolerance, report.figures, all_notes, report.accuracy, states
+        tuple(studies),
+        report.tolerance,
+        report.figures,
+        all_notes,
+        report.accuracy,
+        states,
+        report.rare_accuracy,
     )
     return checked, models
 

@@ -11,6 +11,7 @@ from rbmsweep._equations.facts import ModelFacts
 from rbmsweep._equations.labels import selected
 
 DEFAULT_ACCURACY = 0.02
+DEFAULT_RARE_ACCURACY = 0.2
 JOINT_STATES = 6
 
 
@@ -138,6 +139,7 @@ class CheckedConfig:
     notes: tuple[str, ...]
     accuracy: float | None = None
     states: tuple[str, ...] = ()
+    rare_accuracy: float | None = None
 
     def goal(self, study: Study) -> "Goal":
         return Goal(self.accuracy or DEFAULT_ACCURACY, self.judged_states(study), self.tolerance)

@@ -65,6 +65,13 @@ def _to_name(value: Any) -> str:
     return value.strip()
 
 
+def _to_rare_accuracy(value: Any) -> float:
+    accuracy = to_positive(value)
+    if not 1e-4 <= accuracy < 1:
+        raise ValueError(f"must be from 0.0001 to under 1, where 0.2 is ±20%, not {accuracy:g}")
+    return accuracy
+
+
 def _to_window(value: Any) -> tuple[float, float]:
     ends = sorted(map(to_number, to_list(value)))
     if len(ends) > 2:
@@ -116,5 +123,6 @@ class ModelTable(ConfigTable):
 class ReportTable(ConfigTable):
     tolerance: Annotated[float | None, _one(to_positive)] = None
     accuracy: Annotated[float | None, _one(to_positive)] = None
+    rare_accuracy: Annotated[float | None, _one(_to_rare_accuracy)] = None
     states: Annotated[tuple[str, ...], _many(_to_name)] = ()
     figures: bool = True

@@ -5,6 +5,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 from numpy.typing import NDArray
 
+from rbmsweep._ensembles.given import GivenNormals
 from rbmsweep._kernels.arguments import Float64s, Int64s
 
 # A larger state has diverged: its square could not be summed.
@@ -52,6 +53,10 @@ class Backend(ABC):
 
         It keeps its own generators. This is asked only if the algorithm does not batch.
         """
+
+    @abstractmethod
+    def restart(self, given: GivenNormals) -> None:
+        """Go back to step 0 and start on these normals, if it was made to be given them."""
 
     @property
     def highest_unstable_mode(self) -> int:

@@ -38,13 +38,13 @@ def discretise(system: System, dt: float) -> Scheme:
 
 
 def backend_for(
-    scheme: Scheme, name: str, spec: RunSpec, members: range, given: GivenNormals | None = None
+    scheme: Scheme, name: str, spec: RunSpec, members: range, has_given_normals: bool = False
 ) -> Backend:
     """`members` starts at the first member of a group, and the scheme's step is `spec.dt`."""
     spec = replace(spec, seed=seed_after(scheme.start.lineage, spec.seed))
     if isinstance(scheme, field_scheme.FieldScheme):
-        return FieldBackend(scheme, name, spec, members, given)
-    return TileBackend(scheme, name, spec, members, given)
+        return FieldBackend(scheme, name, spec, members, has_given_normals)
+    return TileBackend(scheme, name, spec, members, has_given_normals)
 
 
 def normals_a_path(scheme: Scheme, steps: int) -> int:
@@ -57,8 +57,9 @@ def backend_on(given: GivenNormals, scheme: Scheme, name: str, timing: Timing) -
     if given.normals.shape[1] < normals_a_path(scheme, timing.steps):
         raise ValueError("the given normals end before the path does")
     members = range(len(given.slots))
-    backend = backend_for(scheme, name, RunSpec("mc", len(members), 0, timing), members, given)
-    backend.write_state(given.start(scheme.start))
+    spec = RunSpec("mc", len(members), 0, timing)
+    backend = backend_for(scheme, name, spec, members, has_given_normals=True)
+    backend.restart(given)
     return backend
 
 

@@ -26,7 +26,7 @@ class FieldBackend(Backend):
         name: str,
         spec: RunSpec,
         members: range,
-        given: GivenNormals | None = None,
+        has_given_normals: bool = False,
     ) -> None:
         self._scheme = scheme
         self._spec = spec
@@ -37,7 +37,7 @@ class FieldBackend(Backend):
         )
         modes = scheme.K1 + batches.felt_rows
         plan = scheme.stepping(modes, family, spec.saves_all_modes)
-        if given is not None:
+        if has_given_normals:
             plan = plan.on_given_normals()
         load_kernels(plan)
         if family == "lazy":
@@ -48,8 +48,6 @@ class FieldBackend(Backend):
         whole_groups = range(members.start, members.start + round_up(len(members), group_size))
         self._members = FieldMembers(plan, spec.seed, whole_groups, spec.timing.t0, scheme.dt)
         self._members.set(draws=spec.stride // spec.noise_stride)
-        if given is not None:
-            self._members.take_normals(given, scheme.start)
 
         stepped_rows = scheme.mean_size + modes * scheme.mode_size
         resolved_rows = scheme.mean_size + scheme.K1 * scheme.mode_size
@@ -109,6 +107,11 @@ class FieldBackend(Backend):
     def select(self, indices: Int64s) -> None:
         every_row = slice(None)
         self._members.write(every_row, self._members.read(every_row)[indices])
+
+    def restart(self, given: GivenNormals) -> None:
+        self._members.take_normals(given, self._scheme.start)
+        self._members.set(first_step=0)
+        self.write_state(given.start(self._scheme.start))
 
     def _start(self, rows: range, streams: Int32s, drawn: int) -> None:
         normals: Float32s = self._members.normals(streams, drawn)[:, : len(rows)]

@@ -91,8 +91,8 @@ class FieldMembers:
         self._packed.update(self.args, **values)
 
     def take_normals(self, given: GivenNormals, law: StartLaw) -> None:
-        self.args.given = given.arguments(law, self.args.tiles, self._lanes)
-        self._packed = Packed(self.args)
+        arguments = given.arguments(law, self.args.tiles, self._lanes)
+        self._packed.update(self.args.given, **vars(arguments))
 
     def read(self, rows: slice) -> Float64s:
         """A new array of (member, row)."""

@@ -27,20 +27,18 @@ class TileBackend(Backend):
         name: str,
         spec: RunSpec,
         members: range,
-        given: GivenNormals | None = None,
+        has_given_normals: bool = False,
     ) -> None:
         self._scheme = scheme
         self._spec = spec
         self._name = name
         self._members = members
-        self._design = _design_of(scheme, spec, given is not None)
+        self._design = _design_of(scheme, spec, has_given_normals)
         self._load_kernel()
 
         started = cpu_time()
         self._arrangement = _arrange(scheme, self._design, name, spec, members)
         self._args = starting_arguments(scheme, self._design, spec, self._arrangement)
-        if given is not None:
-            self._args.given = given.arguments(scheme.start, self._arrangement.tiles, LANES)
         self.cpu_seconds = cpu_time() - started
 
         programs = scheme.programs
@@ -97,6 +95,16 @@ class TileBackend(Backend):
         for rows in self._args.members.state, self._args.members.paths:
             by_lane = rows.swapaxes(1, 2)
             by_lane[targets] = by_lane[sources]
+
+    def restart(self, given: GivenNormals) -> None:
+        law = self._scheme.start
+        self._packed.update(
+            self._args.given, **vars(given.arguments(law, self._arrangement.tiles, LANES))
+        )
+        self._packed.update(self._args.saving, is_fresh=True, first_step=0)
+        self._args.members.paths.fill(0)
+        self.step = 0
+        self._write(self._arrangement.lanes, given.start(law))
 
     def _load_kernel(self) -> None:
         # Imported here, since planning and plotting should not wait for numba.

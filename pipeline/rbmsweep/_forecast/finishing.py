@@ -11,6 +11,8 @@ from rbmsweep._equations.events import has_threshold
 from rbmsweep._errors import DivergenceError
 from rbmsweep._forecast.levels.pilot import candidates_of
 from rbmsweep._forecast.levels.variants import ForecastVariant
+from rbmsweep._forecast.rare.sentences import sentences_of
+from rbmsweep._forecast.rare.storing import put_in_moments, tail_arrays, with_step_errors
 from rbmsweep._forecast.sampling.sampling import Sampling
 from rbmsweep._forecast.statistics.accuracy import HEAVIEST_TAIL
 from rbmsweep._forecast.statistics.multilevel import in_own_units
@@ -56,7 +58,10 @@ def finish(sampling: Sampling, measures: Measures) -> FinishedVariant:
         return FinishedVariant(variant, arrays, [], [warning], sampling.diverged_at)
 
     moments, stderr = in_own_units(sampling.found, sampling.frame)
-    gaps = _gaps(sampling, moments[MEAN])
+    achieved = sampling.accuracy.achieved.copy()
+    is_rare_event = put_in_moments(variant, sampling.rare_findings, moments, stderr, achieved)
+    of_rare = sentences_of(variant, sampling.rare_findings)
+    gaps = _gaps(sampling, moments[MEAN], is_rare_event)
     stderr[:, gaps.uncrossed] = np.nan
     laws = CellLaws(
         [term.sums for term in sampling.terms],
@@ -74,20 +79,23 @@ def finish(sampling: Sampling, measures: Measures) -> FinishedVariant:
         "moments_stderr": stderr,
         "quantiles": quantiles,
         "quantiles_stderr": quantiles_stderr,
-        "achieved_accuracy": sampling.accuracy.achieved,
-        "step_error": of_step.step_error,
+        "achieved_accuracy": achieved,
+        "step_error": with_step_errors(variant, sampling.rare_findings, of_step.step_error),
     }
     for name, array in of_cells.items():
         arrays[name] = array.reshape(*array.shape[:-1], variant.timing.saves, len(variant.states))
     arrays |= _densities(laws, variant, measures)
     arrays |= _levels(sampling)
+    arrays |= tail_arrays(variant, sampling.rare_findings)
 
     is_judged = variant.is_judged()
     is_partial = (is_judged & (gaps.too_rare | gaps.spoilt | gaps.uncrossed)).any()
-    arrays["status"] = "partial" if is_partial or of_step.is_partial else "met"
-    remarks = [*sampling.remarks, *of_step.remarks, *_why_plain(sampling)]
+    arrays["status"] = (
+        "partial" if is_partial or of_rare.is_partial or of_step.is_partial else "met"
+    )
+    remarks = [*sampling.remarks, *of_step.remarks, *_why_plain(sampling), *of_rare.remarks]
     remarks += _sentences(variant, "has no spread, so it is not judged", is_judged & gaps.constant)
-    warnings = [*of_step.warnings, *_warnings(variant, gaps)]
+    warnings = [*of_step.warnings, *of_rare.warnings, *_warnings(variant, gaps)]
     return FinishedVariant(variant, arrays, remarks, warnings)
 
 
@@ -107,7 +115,7 @@ def _quantile_biases(sampling: Sampling, quantiles: Floats) -> Floats:
     return np.where(sampling.variant.is_event(), 0, biases)
 
 
-def _gaps(sampling: Sampling, mean: Floats) -> _Gaps:
+def _gaps(sampling: Sampling, mean: Floats, is_rare_event: Flags) -> _Gaps:
     variant = sampling.variant
     accuracy = sampling.accuracy
     is_spoilt = np.isnan(mean)
@@ -119,22 +127,16 @@ def _gaps(sampling: Sampling, mean: Floats) -> _Gaps:
         spoilt=is_spoilt,
         constant=is_flat & ~may_cross,
         uncrossed=is_flat & may_cross,
-        too_rare=accuracy.is_rare & ~is_met,
+        too_rare=accuracy.is_rare & ~is_met & ~is_rare_event,
     )
 
 
 def _warnings(variant: ForecastVariant, gaps: _Gaps) -> Iterator[str]:
-    is_event = variant.is_event()
     spoilt = "is infinite or NaN in some member, so it has no statistics"
-    rare = (
-        f"has a probability within {1 / HEAVIEST_TAIL} of 0 or 1, "
-        "too rare an outcome for its variance to be judged"
-    )
     heavy = f"has a kurtosis over {HEAVIEST_TAIL:,}, so its variance is not judged"
     uncrossed = "never crossed its threshold, so its error is unknown"
     yield from _sentences(variant, spoilt, gaps.spoilt)
-    yield from _sentences(variant, rare, gaps.too_rare & is_event)
-    yield from _sentences(variant, heavy, gaps.too_rare & ~is_event)
+    yield from _sentences(variant, heavy, gaps.too_rare)
     yield from _sentences(variant, uncrossed, gaps.uncrossed & variant.is_judged())
 
 

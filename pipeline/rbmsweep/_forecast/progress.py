@@ -1,5 +1,7 @@
 """What a forecast says of its cost: before the long part, and again if it grows."""
 
+from dataclasses import replace
+
 from rbmsweep._errors import InputError
 from rbmsweep._forecast.levels.variants import ForecastVariant
 from rbmsweep._forecast.sampling.ledger import Outlook
@@ -35,7 +37,8 @@ class Prospect:
         if self._work_announced is None:
             return
         if self._work_done + self._work_left > 2 * self._work_announced + 5:
-            self._progress.note("More members have shown a larger variance than the pilot did.")
+            larger = "More members have shown a larger variance than the pilot did."
+            self._progress.note("Rare events add to the work." if outlook.is_rare else larger)
             self.announce(self._threads)
 
     def forget(self, variant: ForecastVariant) -> None:
@@ -48,7 +51,7 @@ class Prospect:
         if self._work_announced is None or outlook is None:
             return
         self._work_done += work
-        self.revise(variant, Outlook(max(outlook.work - work, 0), outlook.hardest))
+        self.revise(variant, replace(outlook, work=max(outlook.work - work, 0)))
         self._progress.update(self._work_done / (self._work_done + max(self._work_left, 0)))
 
     def announce(self, threads: int) -> None:
@@ -60,12 +63,15 @@ class Prospect:
         if self._work_left <= 0:
             return
         variant, outlook = max(self._outlooks.items(), key=lambda item: item[1].work)
-        cause = f"The hardest is {outlook.hardest} of {variant.title}."
+        cause = f"The hardest is {outlook.hardest} of {variant.title}. {outlook.advice}".strip()
         possible_threads = threads if self._are_local else max(threads, _LARGE_CLUSTER)
         days = self.seconds / DAY
         if days > _MOST_DAYS * possible_threads:
+            wish = f"an accuracy of {self._accuracy:g}"
+            if outlook.is_rare:
+                wish = f"a rare_accuracy of {variant.rare_accuracy:g}"
             raise InputError(
-                f"an accuracy of {self._accuracy:g} would take about {days:,.0f} days of "
+                f"{wish} would take about {days:,.0f} days of "
                 f"CPU time, which is over the limit of {_MOST_DAYS} days a worker. {cause} "
                 "Ten times the accuracy costs a hundred times as much: ask for less, judge fewer "
                 "states or times, or use a cluster"

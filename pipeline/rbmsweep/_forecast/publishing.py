@@ -11,8 +11,14 @@ import xarray as xr
 from rbmsweep._config.study import CheckedConfig, Study
 from rbmsweep._forecast.finishing import FinishedVariant
 from rbmsweep._forecast.levels.variants import ForecastVariant
+from rbmsweep._forecast.rare.scores import THRESHOLDS
 from rbmsweep._forecast.stores import forecast_format as names
-from rbmsweep._forecast.stores.forecast_format import FORECAST, VARIABLES
+from rbmsweep._forecast.stores.forecast_format import (
+    FORECAST,
+    RARE_COORDINATES,
+    RARE_VARIABLES,
+    VARIABLES,
+)
 from rbmsweep._provenance import now, versions
 from rbmsweep._runtime.meter import Meter
 from rbmsweep._runtime.output import Output
@@ -33,7 +39,8 @@ def identity_of(checked: CheckedConfig, variants: Sequence[ForecastVariant]) -> 
     judged = [
         (variant.folder, variant.judged_states, variant.is_step_given) for variant in variants
     ]
-    return fingerprint(__version__, _REVISION, checked.accuracy, shown, judged)
+    rare = [variant.rare_accuracy for variant in variants if variant.judged_events]
+    return fingerprint(__version__, _REVISION, checked.accuracy, shown, judged, *rare)
 
 
 def publish_forecast(
@@ -90,11 +97,27 @@ def _write(
                     costs.append((stream, record.arrays[name]))
                 else:
                     stream.append(_placed(name, study, record, sizes_of(variable.inner, labels)))
+        if any("rare_dt" in record.arrays for record in own):
+            _write_tails(group, study, own)
     root.close()
     # Last, so that it counts the writing too. The variants share it by their own times.
     factor = 1 + meter.seconds / max(sum(seconds for _, seconds in costs), 1e-9)
     for stream, seconds in costs:
         stream.append(seconds * factor)
+
+
+def _write_tails(group: NewGroup, study: Study, records: Sequence[FinishedVariant]) -> None:
+    """A varied parameter keeps its name, and an axis that would share it ends in `_index`."""
+    axes = {name: f"{name}_index" if name in study.vary else name for name in RARE_COORDINATES}
+    own = {axes["event"]: records[0].variant.judged_events, axes["threshold"]: range(THRESHOLDS)}
+    group.add_coordinates(own, {axes[name]: text for name, text in RARE_COORDINATES.items()})
+    labels = _coordinates(study, records) | own
+    for name, variable in RARE_VARIABLES.items():
+        inner = tuple(axes.get(key, key) for key in variable.inner)
+        stream = group.add_variable(name, variable._replace(inner=inner), study.vary, labels)
+        missing = np.full(tuple(sizes_of(inner, labels).values()), np.nan)
+        for record in records:
+            stream.append(record.arrays.get(name, missing))
 
 
 def _index_of(record: FinishedVariant) -> int:
@@ -119,6 +142,7 @@ def _attributes(
         ),
         "judged_states": json.dumps(checked.judged_states(study)),
         "accuracy": checked.accuracy,
+        "rare_accuracy": variant.rare_accuracy,
         "seed": variant.seed,
         **timing.t0_if_set,
         "T": timing.T,

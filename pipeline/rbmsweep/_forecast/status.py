@@ -73,6 +73,8 @@ def _progress(variant: ForecastVariant, accuracy: float, directory: Directory) -
     stored = _blocks_text(directory, variant.folder)
     if outlook is None:
         return f"{stored}; its levels are not chosen yet"
+    if outlook.is_rare:
+        return f"{stored}; it has come to {outlook.hardest}"
     share = min(outlook.stored_work / (outlook.stored_work + outlook.work), 0.99)
     reached = f"an accuracy of about {outlook.reached:.2g}"
     return f"{stored}, which are about {share:.0%} of the work, and give {reached}"

@@ -205,7 +205,7 @@ class Draws:
     repeats: int = 1
 
 
-MIXED_ROWS = 64  # at a time
+MIXED_ROWS = 4  # at a time: so few that drawing overlaps the wait for memory
 
 
 @dataclass

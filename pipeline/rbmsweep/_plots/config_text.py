@@ -9,7 +9,10 @@ from rbmsweep._config.study import CheckedConfig, Study
 
 def config_text(checked: CheckedConfig) -> str:
     """The config with its defaults filled in. It has no comments and no [cluster] table."""
-    wishes = {name: getattr(checked, name) for name in ("accuracy", "states", "tolerance")}
+    wishes = {
+        name: getattr(checked, name)
+        for name in ("accuracy", "rare_accuracy", "states", "tolerance")
+    }
     tables = [_table("report", {name: value for name, value in wishes.items() if value})]
     for study in checked.studies:
         name = f"models.{_toml(study.label)}"

@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from rbmsweep._forecast.figures.tables import judged_first, variants_of
+from rbmsweep._forecast.figures.tails import tails_in
 from rbmsweep._forecast.statistics.multilevel import Z95
 from rbmsweep._plots.saving import drawing, figure_files
 from rbmsweep._plots.style import BLUE, GREEN, GREY, ORANGE, PURPLE, VERMILION, plain, say
@@ -19,6 +20,7 @@ _MOST_STATES = 9
 _COLUMNS = 3
 _MOST_ROWS = 4
 _MOST_VARIANTS = 4
+_RARE = 0.002  # a probability
 _BANDS = (0.01, 0.99, 0.15), (0.05, 0.95, 0.22), (0.25, 0.75, 0.35)  # quantiles, and opacity
 _SNAPSHOTS = (BLUE, "-"), (VERMILION, "--"), (GREEN, "-."), (PURPLE, ":"), (ORANGE, "-")
 
@@ -27,6 +29,10 @@ _FAN = (
     "the 95% interval of that estimate. The accuracy is judged between the dotted lines."
 )
 _DENSITIES = "Probability densities, with 95% intervals that err on the wide side."
+_TAILS = (
+    "The probability of passing each threshold on the way to a rare event, at the last judged time "
+    "at which it is rare. The Gaussian has the same mean and variance as the model."
+)
 
 DrawPanel = Callable[[Axes, xr.Dataset], None]
 
@@ -50,6 +56,18 @@ def figures_of(forecast: xr.Dataset) -> Iterator[StateGrid]:
         yield _grid("fan", _FAN, _fan, forecast, states)
     if with_densities:
         yield _grid("pdfs", _DENSITIES, _densities, forecast, with_densities)
+    if tails := _tail_panels(forecast):
+        columns = 2 if len(tails) == 4 else min(len(tails), _COLUMNS)
+        yield StateGrid("tails", _TAILS, _tail, tails, columns)
+
+
+def _tail_panels(forecast: xr.Dataset) -> list[tuple[str, xr.Dataset]]:
+    panels = [
+        (", ".join([title, *(f"{key} = {x}" for key, x in labels.items())]), tail)
+        for labels, one in variants_of(forecast, _MOST_VARIANTS)
+        for title, tail in tails_in(one)
+    ]
+    return panels[:_MOST_STATES]
 
 
 def draw_figure(grid: StateGrid, path: str) -> dict[str, bytes]:
@@ -104,6 +122,7 @@ def _fan(ax: Axes, data: xr.Dataset) -> None:
         ax.plot(times, mean, color=VERMILION)
         ax.set_ylabel(f"probability of {plain(state)}")
         ax.set_ylim(bottom=0)
+        _zoom_to_window(ax, data, high)
     else:
         for below, above, alpha in _BANDS:
             band = data.quantiles.sel(quantile=[below, above])
@@ -115,6 +134,35 @@ def _fan(ax: Axes, data: xr.Dataset) -> None:
     for end in data.attrs["window"]:
         ax.axvline(end, color=GREY, linestyle=":", linewidth=1)
     ax.set_xlabel("time")
+
+
+def _zoom_to_window(ax: Axes, data: xr.Dataset, high: np.ndarray) -> None:
+    """A rare event would vanish under the wide intervals of the times that are not judged."""
+    start, end = data.attrs["window"]
+    top = high[(start <= data.time.values) & (data.time.values <= end)].max()
+    if 0 < top < _RARE:
+        judged = data.sel(time=slice(start, end), statistic="mean")
+        reach = Z95 * judged.moments_stderr
+        ax.errorbar(judged.time, judged.moments, reach, fmt="o", color=VERMILION, markersize=3)
+        ax.set_ylim(top=1.5 * top)
+
+
+def _tail(ax: Axes, data: xr.Dataset) -> None:
+    thresholds = data.exceedance_thresholds.values
+    tail = data.exceedance.values
+    reach = Z95 * data.exceedance_stderr.values
+    ends = np.concatenate([tail, tail + reach])
+    bottom = ends[ends > 0].min(initial=1) / 30
+    low = (tail - reach).clip(min=bottom)
+    high = (tail + reach).clip(bottom, 1)
+    ax.fill_between(
+        thresholds, low, high, color=VERMILION, alpha=0.25, linewidth=0, label="95% interval"
+    )
+    ax.plot(thresholds, np.where(tail > 0, tail, np.nan), color=VERMILION, label="model")
+    gaussian = data.exceedance_gaussian.values.clip(min=bottom * 1e-30)
+    ax.plot(thresholds, gaussian, color=GREY, linestyle="--", label="Gaussian")
+    side = "above" if thresholds[-1] > thresholds[0] else "below"
+    ax.set(yscale="log", ylim=(bottom, 1), xlabel="threshold", ylabel=f"probability {side} it")
 
 
 def _densities(ax: Axes, data: xr.Dataset) -> None:

@@ -26,7 +26,8 @@ def render_forecast(
                 name = f"{plan.name}_{stem}"
                 files |= draw_figure(plan, f"{FORECAST_FIGURES}/{name}")
                 images.append((name, plan.caption, files[f"{FORECAST_FIGURES}/{name}.png"]))
-        sections.append((label, forecast.attrs, *tables_of(label, forecast), images))
+        *results, levels = tables_of(label, forecast)
+        sections.append((label, forecast.attrs, results, levels, images))
 
     files[FORECAST_REPORT] = render_page(
         "_forecast/figures/forecast.html.jinja",

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from rbmsweep._forecast.figures.tails import odds_text
 from rbmsweep._forecast.statistics.multilevel import Z95
 from rbmsweep._plots.tables import TextTable
 
@@ -34,11 +35,13 @@ def tables_of(label: str, forecast: xr.Dataset) -> list[TextTable]:
     vary = json.loads(forecast.attrs["vary"])
     end = forecast.attrs["window"][1]
     results = []
+    events = []
     levels = []
     savings = []
     for labels, one in variants_of(forecast, _MOST_VARIANTS):
         varied = [str(value) for value in labels.values()]
         results += [[*varied, *row] for row in _results(one.sel(time=end))]
+        events += [[*varied, *row] for row in _events(one.sel(time=end))]
         levels += [[*varied, *row] for row in _levels(one)]
         title = ", ".join([label, *(f"{name} = {value}" for name, value in labels.items())])
         savings.append(f"{title}: {_saving(one)}")
@@ -48,26 +51,46 @@ def tables_of(label: str, forecast: xr.Dataset) -> list[TextTable]:
         remarks.append(f"{more:,} more variants are in the dataset.")
     result_columns = [*vary, "state", "mean", "variance", "5%", "median", "95%", "step error"]
     level_columns = [*vary, "level", "modes", "dt", "members", "CPU s"]
-    return [
+    event_columns = [*vary, "event", "probability", "that is", "step error"]
+    tables = [
         TextTable(f"{label} at t = {end:g}, with 95% intervals", result_columns, results, 0, []),
-        TextTable(f"{label}: the levels", level_columns, levels, 0, remarks),
+        TextTable(
+            f"{label}: events at t = {end:g}, with 95% intervals", event_columns, events, 0, []
+        ),
     ]
+    levels_table = TextTable(f"{label}: the levels", level_columns, levels, 0, remarks)
+    return [*(table for table in tables if table.rows), levels_table]
 
 
 def _results(at_end: xr.Dataset) -> Iterator[list[str]]:
-    chosen = at_end.sel(state=judged_first(at_end), statistic=["mean", "variance"])
+    states = [x for x in judged_first(at_end) if x not in json.loads(at_end.attrs["events"])]
+    chosen = at_end.sel(state=states, statistic=["mean", "variance"])
     moments = chosen.moments.values.T
     stderr = chosen.moments_stderr.values.T
     quantiles = chosen.quantiles.sel(quantile=[0.05, 0.5, 0.95]).values.T
-    # A forecast of format 2 did not measure it.
-    step_errors = np.asarray(chosen.get("step_error", np.full(len(moments), np.nan)))
     for index, state in enumerate(chosen.state.values):
         if not np.isnan(moments[index, 0]):
             intervals = map(_with_error, moments[index], Z95 * stderr[index])
             resolution = math.sqrt(moments[index, 1]) / 10
             rounded = (_rounded(x, resolution) for x in quantiles[index])
-            step_error = "?" if np.isnan(step_errors[index]) else f"{step_errors[index]:.2g}"
-            yield [str(state), *intervals, *rounded, step_error]
+            yield [str(state), *intervals, *rounded, _step_error(chosen.isel(state=index))]
+
+
+def _events(at_end: xr.Dataset) -> Iterator[list[str]]:
+    events = json.loads(at_end.attrs["events"])
+    for event in (state for state in judged_first(at_end) if state in events):
+        chosen = at_end.sel(state=event, statistic="mean")
+        probability = float(chosen.moments)
+        stderr = float(chosen.moments_stderr)
+        if not math.isnan(probability):
+            interval = _with_error(probability, Z95 * stderr)
+            yield [event, interval, odds_text(probability, stderr), _step_error(chosen)]
+
+
+def _step_error(cell: xr.Dataset) -> str:
+    """A forecast of format 2 did not measure it."""
+    error = float(cell.get("step_error", np.nan))
+    return "?" if math.isnan(error) else f"{error:.2g}"
 
 
 def _levels(one: xr.Dataset) -> Iterator[list[str]]:
@@ -83,7 +106,9 @@ def _saving(one: xr.Dataset) -> str:
     seconds = float(one.cpu_seconds)
     extent = "was met" if one.status == "met" else "was met, but for the warnings,"
     text = f"An accuracy of {accuracy:g} {extent} in {seconds:,.1f} s of CPU time."
-    if (one.level_members > 0).sum() > 1:
+    has_rare_events = "rare_dt" in one and one.rare_dt.notnull().any()
+    # Plain mc's time is for the ordinary accuracy alone, so with rare events it is no rival.
+    if (one.level_members > 0).sum() > 1 and not has_rare_events:
         plain = float(one.mc_cpu_seconds)
         saving = f"a saving of {plain / seconds:.1f}×" if plain > seconds else "no saving"
         text += f" Plain mc would take about {plain:,.1f} s: {saving}."

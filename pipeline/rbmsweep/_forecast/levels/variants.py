@@ -3,6 +3,7 @@
 import copy
 import hashlib
 import json
+import re
 from collections.abc import Collection
 from functools import cached_property
 from typing import Any, Self
@@ -10,7 +11,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from rbmsweep._config.study import CheckedConfig, Study, Variant
+from rbmsweep._config.study import DEFAULT_RARE_ACCURACY, CheckedConfig, Study, Variant
 from rbmsweep._ensembles.algorithms import scheme_version
 from rbmsweep._equations.events import has_extreme, is_event
 
@@ -24,10 +25,13 @@ class ForecastVariant(Variant):
     Its cells are its states at each saved time, with the states fastest.
     """
 
-    def __init__(self, study: Study, index: int, judged: Collection[str]) -> None:
+    def __init__(
+        self, study: Study, index: int, judged: Collection[str], rare_accuracy: float
+    ) -> None:
         super().__init__(study, index)
         self.seed = study.axes.seed[0]
         self.judged_states = tuple(name for name in self.states if name in judged) or self.states
+        self.rare_accuracy = rare_accuracy
         self.window = study.measures.window_times
         self.is_step_given = study.is_step_given
         self.base_halvings = 0  # of the config's step, which give its own
@@ -86,6 +90,11 @@ class ForecastVariant(Variant):
         judged = self.judged_states, self.window[0], self.window[-1]
         return f"{self.folder}/pilot-n{members}-{_digest(judged, candidates)}"
 
+    @property
+    def judged_events(self) -> list[str]:
+        formulas = self.observables
+        return [x for x in self.judged_states if x in formulas and is_event(formulas[x])]
+
     def is_event(self) -> NDArray[np.bool_]:
         events = [name for name, text in self.observables.items() if is_event(text)]
         return self.cells_of(events)
@@ -101,6 +110,17 @@ class ForecastVariant(Variant):
     def cells_of(self, states: Any) -> NDArray[np.bool_]:
         return np.tile([name in states for name in self.states], self.timing.saves)
 
+    def cells_named_by(self, cells: NDArray[np.bool_]) -> NDArray[np.bool_]:
+        """The model's states that these cells' observables name, at the same times."""
+        by_time = cells.reshape(self.timing.saves, len(self.states))
+        named = np.zeros_like(by_time)
+        for index in np.flatnonzero(by_time.any(axis=0)):
+            words = set(re.findall(r"\w+", self.observables[self.states[index]]))
+            stems = (re.sub(r"\[.*|_re$|_im$", "", state) for state in self.model.states)
+            is_named = [not words.isdisjoint(x) for x in zip(self.model.states, stems, strict=True)]
+            named[:, : len(is_named)] |= by_time[:, [index]] & is_named
+        return named.ravel()
+
     def cell_text(self, cell: int) -> str:
         time, state = divmod(int(cell), len(self.states))
         steps = min(time * self.timing.save_steps, self.timing.steps)
@@ -113,8 +133,9 @@ def halved_stride(halvings: int) -> float:
 
 
 def forecast_variants(checked: CheckedConfig) -> list[ForecastVariant]:
+    rare_accuracy = checked.rare_accuracy or DEFAULT_RARE_ACCURACY
     return [
-        ForecastVariant(study, index, checked.judged_states(study))
+        ForecastVariant(study, index, checked.judged_states(study), rare_accuracy)
         for study in checked.studies
         for index in range(len(study.models))
     ]

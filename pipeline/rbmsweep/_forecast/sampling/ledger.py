@@ -34,6 +34,8 @@ class Outlook:
     hardest: str
     stored_work: float = 0.0  # of the blocks that its present levels have
     reached: float = math.inf  # the accuracy that those blocks give
+    is_rare: bool = False  # the work is that of rare events
+    advice: str = ""  # a sentence on how to ask for less
 
 
 # A generator whose driver runs the jobs that it yields, and resumes it when they are done.

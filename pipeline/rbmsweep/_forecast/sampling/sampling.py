@@ -17,6 +17,7 @@ from rbmsweep._forecast.levels.pilot import (
     no_safer_than,
 )
 from rbmsweep._forecast.levels.variants import ForecastVariant
+from rbmsweep._forecast.rare.events import Cell, Finding, RareEvents
 from rbmsweep._forecast.sampling.ledger import FullModelDivergedError, Ledger, Outlook, Steps, Term
 from rbmsweep._forecast.sampling.step_check import MOST_HALVINGS, StepCheck, WildStepError
 from rbmsweep._forecast.statistics.accuracy import TRUSTED_MEMBERS, Accuracy, judge
@@ -25,12 +26,13 @@ from rbmsweep._forecast.statistics.multilevel import MultilevelMoments, estimate
 from rbmsweep._forecast.tasks.sample_level import FindFrame
 from rbmsweep._forecast.tasks.try_levels import TryLevels
 from rbmsweep._statistics import Floats
-from rbmsweep._statistics.moments import KURTOSIS
+from rbmsweep._statistics.moments import KURTOSIS, MEAN
 from rbmsweep._storage.directory import Directory
 
 # Shares of the work of plain mc.
 _FAIR_TRIAL = 0.02  # what levels get to prove themselves
 _MOST_WASTE = 0.05  # what they may lose in all
+_PILOT_SECONDS = 10.0
 _LIGHT_TAIL = 20  # a kurtosis
 # A step that diverges is halved so many times, and then until so many seconds of work are lost.
 _LEAST_RETRIES = 3
@@ -68,6 +70,8 @@ class Sampling:
         self._has_light_tails = np.zeros(variant.cells, bool)  # as plain members show them
         self.diverged_at: float | None = None
         self.remarks: list[str] = []
+        self.rare_findings: dict[Cell, Finding] = {}
+        self._directory = directory
         self._move_to(variant)
 
     def _move_to(self, variant: ForecastVariant) -> None:
@@ -95,6 +99,20 @@ class Sampling:
         return np.array([term.work for term in self.terms])
 
     def steps(self) -> Steps[None]:
+        """The ordinary members come first, and show which events are rare."""
+        for step in self._ordinary_steps():
+            if not (isinstance(step, Outlook) and self._is_before_rare_events(step)):
+                yield step
+        if self.diverged_at is None:
+            rare = RareEvents(self.variant, self.ledger, self._directory)
+            yield from rare.steps(self.accuracy.is_rare, self.found.values[MEAN])
+            self.rare_findings = rare.findings
+
+    def _is_before_rare_events(self, outlook: Outlook) -> bool:
+        """A little work counts as part of their pilot, so that their cost is announced first."""
+        return outlook.work < _PILOT_SECONDS and any(self.accuracy.is_rare & self._is_event)
+
+    def _ordinary_steps(self) -> Steps[None]:
         """Start again at half the step for as long as the step fails, and may be chosen."""
         first_stable = self.variant
         divergences = 0
@@ -187,7 +205,10 @@ class Sampling:
 
     def _estimate(self) -> None:
         found = estimate([term.sums for term in self.terms], self.frame, self._is_event)
-        self.check.look(found, judge(found, self._is_judged, self._is_event), self._is_judged)
+        is_rare = judge(found, self._is_judged, self._is_event).is_rare & self._is_event
+        # Pairs cannot see a rare event, but can see the error in the states that it is made of.
+        is_checked = (self._is_judged & ~is_rare) | self.variant.cells_named_by(is_rare)
+        self.check.look(found, judge(found, is_checked, self._is_event), is_checked)
         self.found = replace(found, bias=self.check.counted_error())
         self.accuracy = judge(self.found, self._is_judged, self._is_event, self.check.tolerance)
         if self.is_plain:

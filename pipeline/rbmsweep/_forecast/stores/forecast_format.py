@@ -44,3 +44,13 @@ VARIABLES = {
     "mc_cpu_seconds": Variable((), "estimated CPU time of plain mc to the same accuracy"),
     "cpu_seconds": Variable((), "all CPU time but start-up, compiling and figures, in seconds"),
 }
+
+# These are stored only where an event is rare.
+RARE_COORDINATES = {"event": "judged event", "threshold": "threshold on the way to the event"}
+_TAIL = "time", "event", "threshold"
+RARE_VARIABLES = {
+    **_with_stderr("exceedance", _TAIL, "probability of passing the threshold"),
+    "exceedance_thresholds": Variable(_TAIL, "value of the threshold"),
+    "exceedance_gaussian": Variable(_TAIL, "that of a Gaussian with the same mean and variance"),
+    "rare_dt": Variable(("time", "event"), "step at which the rare event was estimated"),
+}

@@ -2,6 +2,7 @@
 
 import importlib
 from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 
 import numpy as np
 from numpy.typing import NDArray
@@ -38,6 +39,17 @@ class Stepper:
     def clock(self) -> float:
         """CPU time, which stands still while a kernel is compiled or loaded."""
         return cpu_time() - self.compiling_seconds
+
+    def scheme(self, stride: float) -> Scheme:
+        return self._schemes[stride]
+
+    @contextmanager
+    def loading(self) -> Iterator[None]:
+        """For a block that takes no time to speak of, unless it compiles or loads a kernel."""
+        started = cpu_time()
+        yield
+        if (seconds := cpu_time() - started) > _COMPILING_SECONDS:
+            self.compiling_seconds += seconds
 
     def groups(self, members: range, modes: int) -> Iterator[range]:
         """As many members at a time as fit in memory, with so many batched modes."""
