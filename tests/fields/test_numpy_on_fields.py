@@ -48,6 +48,13 @@ def accumulated(x):
     return total
 
 
+def with_a_reused_buffer(x):
+    buffer = np.arange(12.0)
+    result = np.where(x > 0, buffer, x)
+    buffer *= 2
+    return result
+
+
 def entry_by_entry(x):
     d = np.empty_like(x)
     for j in range(len(x)):
@@ -75,7 +82,7 @@ REARRANGING = [
     *("np.repeat(x[:6], 10).reshape(6, 10) - z", "np.split(x, 3)[1]", "fft.fftshift(z)"),
     *("x[:6, None] * z + x[None, :10]", "np.sin(np.array([s, x[0]]))", "x[:0].sum() + s"),
     *("interior(x)", "through_views(z)", "in_parts(w)", "accumulated(x)", "entry_by_entry(x)"),
-    "without_zero_wavenumber(w)",
+    *("without_zero_wavenumber(w)", "with_a_reused_buffer(x)"),
     "sum(j * np.roll(x, j) * (1 + np.roll(x, j // 7)) - x[j % 5] * s / 3 for j in range(300))",
 ]
 REDUCING = [

@@ -304,3 +304,8 @@ def test_a_model_keeps_its_own_things_with_the_names_of_later_terms():
     assert end[0, 0] == pytest.approx(np.exp(-1))
     with pytest.raises(InputError, match="noise_shape has no default"):
         Earlier()
+
+
+def test_modes_that_no_term_uses_are_pointed_out():
+    with pytest.warns(UserWarning, match="declare `K: int = 0`"):
+        simulate(Ring(K=100), algorithm="mc", T=0.02)

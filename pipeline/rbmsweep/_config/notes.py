@@ -12,7 +12,7 @@ from rbmsweep._equations.fields.tracing import needs_fields
 from rbmsweep._equations.signatures import misleading_names
 from rbmsweep._equations.tracing import misleading_shapes
 from rbmsweep._models import Model
-from rbmsweep._models.methods import notes_on_methods
+from rbmsweep._models.methods import notes_on_methods, notes_on_unused_modes
 
 
 def notes_on(
@@ -22,7 +22,7 @@ def notes_on(
         *_nothing_to_batch(study, grid),
         *notes_on_methods(model),
         *misleading_names(model),
-        *(() if needs_fields(model) else misleading_shapes(model)),
+        *(notes_on_unused_modes(model) if needs_fields(model) else misleading_shapes(model)),
         *_assumptions(study),
         *_short_regroupings(study, grid),
         *notes_on_labels(study, stored_names),

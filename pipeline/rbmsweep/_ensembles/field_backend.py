@@ -16,6 +16,7 @@ from rbmsweep._kernels.arguments import Float32s, Float64s, Int32s, Int64s
 from rbmsweep._kernels.design import round_up
 from rbmsweep._kernels.fields.scheme import FieldScheme
 
+_BUFFERED_VALUES = 2**20
 _BEFORE_ANY_STEP = {"running_max": -math.inf, "running_min": math.inf, "time_integral": 0.0}
 
 
@@ -54,7 +55,8 @@ class FieldBackend(Backend):
         self._own_rows = slice(stepped_rows if family == "full" else resolved_rows)
         self._path_rows = slice(stepped_rows, stepped_rows + 2 * len(scheme.equations.paths))
         derived = len(scheme.equations.totals) + len(scheme.equations.paths)
-        self.state_columns = plan.listing.saved_rows - derived
+        self._columns = plan.listing.saved_rows
+        self.state_columns = self._columns - derived
 
         self._start(range(resolved_rows), self._members.args.resolved_streams, resolved_rows)
         self._dealer: Dealer | None = None
@@ -77,16 +79,17 @@ class FieldBackend(Backend):
     def advance(self, save_steps: Int64s) -> Float64s:
         started = cpu_time()
         steps = np.asarray(save_steps) // self._spec.stride
-        if self._dealer is None:
-            saved = self._members.save_at(steps)
+        # Lanes may far outnumber members, so the kernel's buffer has a bound of its own.
+        a_save = self._columns * len(self._members.indices)
+        at_once = 1 if self._dealer else max(_BUFFERED_VALUES // a_save, 1)
+        if len(steps) <= at_once:
+            saved = self._saved_at(steps)
         else:
-            pieces = []
-            for step in steps:
-                self._dealer.step_to(int(step))
-                pieces.append(self._members.save_at(np.array([step])))
-            saved = np.concatenate(pieces)
+            saved = np.empty((len(steps), self._columns, self._reported))
+            for first in range(0, len(steps), at_once):
+                saved[first : first + at_once] = self._saved_at(steps[first : first + at_once])
         self.cpu_seconds += cpu_time() - started
-        return saved[..., : self._reported]
+        return saved
 
     def advance_to(self, step: int) -> None:
         (self._dealer or self._members).step_to(step // self._spec.stride)
@@ -112,6 +115,12 @@ class FieldBackend(Backend):
         self._members.take_normals(given, self._scheme.start)
         self._members.set(first_step=0)
         self.write_state(given.start(self._scheme.start))
+
+    def _saved_at(self, steps: Int64s) -> Float64s:
+        if self._dealer:
+            [step] = steps
+            self._dealer.step_to(int(step))
+        return self._members.save_at(steps)[..., : self._reported]
 
     def _start(self, rows: range, streams: Int32s, drawn: int) -> None:
         normals: Float32s = self._members.normals(streams, drawn)[:, : len(rows)]

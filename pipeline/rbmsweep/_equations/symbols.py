@@ -115,7 +115,8 @@ def symbol(name: str, is_complex: bool = False) -> Symbol:
 def lift(value: Any) -> Symbol:
     if isinstance(value, Symbol):
         return value
-    array = np.asarray(float(value) if isinstance(value, int) else value)
+    # A copy, since the model may go on to change its own array.
+    array = np.array(float(value) if isinstance(value, int) else value)
     if array.dtype == object and array.ndim == 0 and isinstance(array.item(), Symbol):
         return array.item()
     if array.dtype.kind not in "biufc":

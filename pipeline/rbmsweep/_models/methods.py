@@ -18,6 +18,7 @@ _FIRST_TERMS = (
     *("forcing", "mode_noise", "pair_feedback", "coupling"),
 )
 TERMS = (*_FIRST_TERMS, *_LATER_TERMS)
+_TERMS_OF_MODES = "feedback", "growth", "forcing", "mode_noise", "mode_start"
 _SENSES = "ito", "stratonovich"
 
 
@@ -92,6 +93,14 @@ def notes_on_methods(model: Model) -> Iterator[str]:
                 f"{kind.__name__} calls its own {term}(), which is therefore taken for a helper "
                 "and not for the term of that name. Give the helper another name."
             )
+
+
+def notes_on_unused_modes(model: Model) -> Iterator[str]:
+    if model.K and not any(defines(model, term) for term in _TERMS_OF_MODES):
+        yield (
+            f"{type(model).__name__} has K = {model.K} modes, but no term for them. If it has no "
+            "modes, declare `K: int = 0`, which is faster and leaves nothing to batch."
+        )
 
 
 def _uncalled(kind: type[Model]) -> list[str]:
