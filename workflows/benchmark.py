@@ -13,6 +13,7 @@ SECTIONS = {
     **dict.fromkeys(("against_peers", "batching", "own_models", "sparse_terms"), "kernels"),
     "triads": "triads",
     "stepping": "stepping",
+    **dict.fromkeys(("fields", "field_sizes", "field_compiling", "field_memory"), "fields"),
     "fourier": "fourier",
     "forecasts": "forecasts",
     **dict.fromkeys(("scaling", "two_workers", "overheads", "many_points"), "commands"),
