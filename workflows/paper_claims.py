@@ -52,3 +52,6 @@ for model, p in ("burgers", [4]), ("lorenz96", [4, 8]), ("lorenz96_two_layer", [
     config.sweep["p"] = p
     table = rbmsweep.run(config, folder / model).recommend(model)
     print(f"\n{model}\n{table[[*COLUMNS, 'statistic', 'state']].round(3).to_string()}")
+
+table = rbmsweep.run("lorenz96-modes", folder / "lorenz96-modes").recommend("lorenz96_modes")
+print(f"\nlorenz96_modes\n{table[[*COLUMNS, 'statistic', 'state']].round(3).to_string()}")
