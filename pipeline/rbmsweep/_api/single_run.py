@@ -15,7 +15,7 @@ from rbmsweep._equations.observables import Observer
 from rbmsweep._errors import with_short_tracebacks
 from rbmsweep._models import BUILT_IN, Model
 from rbmsweep._storage.format import LONG_NAMES
-from rbmsweep._sweep.plan.cost import layout_of, saved_values, task_bytes
+from rbmsweep._sweep.plan.cost import layout_of, saved_values, simulating_bytes
 from rbmsweep._sweep.stores.run_format import DIMENSIONS
 from rbmsweep._sweep.tasks.simulate import simulate_in_memory
 
@@ -57,7 +57,7 @@ def simulate(
     layout = layout_of(run)
     # Observables are computed and returned in float64.
     observed = 16 * layout.times * layout.members * len(study.states) if study.observables else 0
-    check_memory("the run", 4 * saved_values(run) + observed + task_bytes(run, layout))
+    check_memory("the run", 4 * saved_values(run) + observed + simulating_bytes(run, layout))
     samples, attributes = simulate_in_memory(run, discretise(instance, run.spec.dt))
     if study.observables:
         observer = Observer(study.observables, run.model)

@@ -11,6 +11,7 @@ VARIANTS = 10_000
 MEMBERS = 100_000_000
 STEPS = 1_000_000_000
 SAVED_VALUES = 2_000_000  # saved times × states: the size of one run's moments
+SAVED_FIELD_VALUES = 2**28  # the same for a model with fields, in memory
 BINS = 10_000
 JOINT_BINS = 256
 HISTOGRAM_CELLS = 20_000_000  # of one run, over all snapshots

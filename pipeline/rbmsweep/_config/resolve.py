@@ -176,7 +176,13 @@ def _study(
             Observer(observables, each).check()
     columns = max(len(each.states) + len(each.totals) for each in facts)
     saved = timing.saves * (columns + len(observables))
-    limits.check(f"{where}: saved times × states", saved, limits.SAVED_VALUES, "; raise save_every")
+    # With fields, what fits depends on the use. A sweep and a forecast each have their own limit.
+    has_arrays = any(each.has_arrays for each in facts)
+    most_saved = limits.SAVED_FIELD_VALUES if has_arrays else limits.SAVED_VALUES
+    limits.check(f"{where}: saved times × states", saved, most_saved, "; raise save_every")
+    N = table.N
+    if has_arrays and "N" not in table.model_fields_set:
+        N = _default_reference(N, max(each.mean_size for each in facts))
 
     source = {"model": type(models[0]).__name__}
     if table.file is not None:
@@ -185,7 +191,7 @@ def _study(
         label=label,
         axes=_axes(grid, timing, max(each.batched_modes for each in facts), where),
         timing=timing,
-        N=table.N,
+        N=N,
         spectrum=table.spectrum,
         measures=measures_of(table, timing, where),
         vary=vary,
@@ -198,7 +204,7 @@ def _study(
     )
     if grid.dt and "dt" in vary:
         raise InputError(f"{where}.vary.dt: [sweep] has this name too: rename the parameter")
-    _check_size(study, where)
+    _check_size(study, where, has_arrays)
     return study, systems
 
 
@@ -230,7 +236,14 @@ def _axes(grid: SweepTable, timing: Timing, M: int, where: str) -> Axes:
     return Axes(algorithms, sizes, grid.N1, tuple(taus.values()), grid.seed, steps)
 
 
-def _check_size(study: Study, where: str) -> None:
+def _default_reference(usual: int, stored_numbers: int) -> int:
+    """The members of a reference, which is stored whole and must not fill the disk."""
+    if stored_numbers > 32_768:
+        return 100
+    return 1_000 if stored_numbers > 1_024 else usual
+
+
+def _check_size(study: Study, where: str, has_arrays: bool) -> None:
     limits.check("the points of the sweep", study.points, limits.POINTS)
     measures = study.measures
     states = len(study.states)
@@ -238,6 +251,10 @@ def _check_size(study: Study, where: str) -> None:
     cells *= len(measures.snapshots)
     advice = "; take fewer snapshots or bins"
     limits.check(f"{where}: the histogram cells of a run", cells, limits.HISTOGRAM_CELLS, advice)
+    if study.spectrum and has_arrays:
+        columns = study.timing.steps * max(each.mean_size for each in study.models)
+        what = f"{where}: the steps that spectrum saves × the numbers of the fields"
+        limits.check(what, columns, limits.SAVED_FIELD_VALUES, "; store less with mean_outputs")
     if study.spectrum:
         what = f"{where}: the steps that spectrum saves"
         limits.check(what, study.timing.steps, limits.SAVED_VALUES)

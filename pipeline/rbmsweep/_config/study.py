@@ -4,6 +4,9 @@ import math
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
+
 from rbmsweep._ensembles.algorithms import why_meaningless
 from rbmsweep._ensembles.spec import Timing
 from rbmsweep._equations.components import Component, labels_of
@@ -13,6 +16,9 @@ from rbmsweep._equations.labels import selected
 DEFAULT_ACCURACY = 0.02
 DEFAULT_RARE_ACCURACY = 0.2
 JOINT_STATES = 6
+# A field of more real numbers than the first has distributions for as many as the second.
+WHOLLY_BINNED_NUMBERS = 512
+BINNED_ENTRIES = 64
 
 
 @dataclass(frozen=True)
@@ -127,6 +133,28 @@ class Variant:
     @property
     def states(self) -> tuple[str, ...]:
         return (*self.model.states, *self.observables)
+
+    def binned_states(self) -> NDArray[np.intp]:
+        """The indices of the states that get a distribution. All get their moments."""
+        is_binned = np.ones(len(self.states), bool)
+        first = 0
+        for component in self.model.saved:
+            if component.size > WHOLLY_BINNED_NUMBERS:
+                entries = is_binned[first : first + component.size].reshape(-1, component.parts)
+                entries[:] = False
+                entries[np.linspace(0, len(entries) - 1, BINNED_ENTRIES).astype(int)] = True
+            first += component.size
+        is_binned[:JOINT_STATES] = True
+        return np.flatnonzero(is_binned)
+
+    def places_in(self, study: Study) -> NDArray[np.intp]:
+        """The index of each of its states among the study's, which may have more."""
+        states = self.states
+        all_states = study.states
+        if all_states[: len(states)] == states:
+            return np.arange(len(states))
+        places = {state: index for index, state in enumerate(all_states)}
+        return np.array([places[state] for state in states])
 
 
 @dataclass(frozen=True)

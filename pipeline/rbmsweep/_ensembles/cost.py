@@ -18,6 +18,11 @@ MEMBER_MULTIPLE = LANES
 # In nanoseconds, for one member.
 _FIELD_OPERATION = 0.06
 _FIELD_NORMAL = 1.5
+# A field of this many numbers or more is stepped on fewer lanes.
+_NUMBERS_IN_CACHE = 100
+_LARGE_FIELD_LANES = 4
+# For each number of a field: the kernel's workspace, and its tables of constants and places.
+_WORKSPACE_BYTES = 600
 
 
 def member_seconds(model: ModelFacts, spec: RunSpec) -> float:
@@ -60,24 +65,30 @@ def _field_nanoseconds(model: ModelFacts, fields: FieldFacts, spec: RunSpec) -> 
     felt = _felt_modes(model, spec)
     modes = model.parameters["K1"] + felt
     mode_numbers = modes * (1 + model.complex_modes)
-    numbers = sum(component.size for component in fields.components) + mode_numbers
+    numbers = _field_numbers(model) + mode_numbers
     # Each of the four stages evaluates the terms, and takes a few operations for each number.
     operations = 4 * (
         fields.drift_work + fields.noise_work + modes * fields.mode_work + 4 * numbers
     )
     normals = 2 * (fields.increments + mode_numbers) * (spec.stride // spec.noise_stride)
     a_step = 1 + _FIELD_OPERATION * operations + _FIELD_NORMAL * normals
+    a_start = 10 * numbers
+    if model.has_arrays:
+        # Arrays are stepped more slowly as they outgrow each of the CPU's caches.
+        a_step *= max((numbers / 500) ** 0.25, 0.55)
+        a_start = 50 * numbers
     if spec.algorithm not in UNBATCHED:
         a_mode = 60 + fields.mode_work * (4 if spec.algorithm == "rbm_lazy" else 0.3)
         a_step += felt * a_mode * spec.stride / spec.tau_steps
-    return 150 + 10 * numbers + a_step * spec.steps
+    return 150 + a_start + a_step * spec.steps
 
 
 def members_together(model: ModelFacts, spec: RunSpec) -> int:
     """The members that are simulated together, whether or not all are wanted."""
     M = model.batched_modes
     groups = BAND if is_banded(spec.algorithm, M, spec.p, model.couples_modes) else 1
-    return max(groups * group_size(spec.algorithm, M, spec.p), LANES)
+    lanes = LANES if _field_numbers(model) < _NUMBERS_IN_CACHE else _LARGE_FIELD_LANES
+    return max(groups * group_size(spec.algorithm, M, spec.p), lanes)
 
 
 def saved_columns(model: ModelFacts, spec: RunSpec) -> int:
@@ -91,8 +102,7 @@ def member_bytes(model: ModelFacts, spec: RunSpec) -> int:
     """The memory that each member needs while it is stepped."""
     mode_size = 1 + model.complex_modes
     resolved = 200 + 24 * len(model.states)
-    if model.fields:
-        numbers = sum(component.size for component in model.fields.components)
+    if numbers := _field_numbers(model):
         resolved += 32 * numbers
         if spec.algorithm == "rbm_lazy":
             resolved += 8 * numbers * (model.batched_modes + 5 * spec.p)
@@ -105,7 +115,11 @@ def member_bytes(model: ModelFacts, spec: RunSpec) -> int:
 
 def shared_bytes(model: ModelFacts) -> int:
     """The memory that stepping needs for any number of members."""
-    return 200 * model.triads
+    return 200 * model.triads + _WORKSPACE_BYTES * _field_numbers(model)
+
+
+def _field_numbers(model: ModelFacts) -> int:
+    return sum(component.size for component in model.fields.components) if model.fields else 0
 
 
 def _felt_modes(model: ModelFacts, spec: RunSpec) -> int:

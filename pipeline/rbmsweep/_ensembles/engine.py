@@ -24,6 +24,7 @@ from rbmsweep._kernels.fields import scheme as field_scheme
 from rbmsweep._models.base import mode_names
 
 _KEPT_VALUES = 2**16
+_TIMED_NUMBERS = 2**16  # of all members together: enough to time a field's step by
 
 # A system at one step, as plain data. Outside its backend, only K, K1, start, unguarded and
 # nbytes are read.
@@ -156,7 +157,10 @@ def unpaired_seconds(scheme: Scheme, name: str, spec: RunSpec, ensemble_size: in
     if spec.stride == spec.noise_stride and spec.algorithm != "truncated":
         return None
     band = BAND * group_size(spec.algorithm, scheme.K - scheme.K1, spec.p)
-    count = min(round_up(max(ensemble_size // 8, 1024), band), ensemble_size)
+    enough = 1024
+    if isinstance(scheme, field_scheme.FieldScheme):
+        enough = min(enough, _TIMED_NUMBERS // scheme.mean_size + 1)
+    count = min(round_up(max(ensemble_size // 8, enough), band), ensemble_size)
     backend = backend_for(scheme, name, spec.unpaired(), range(count))
     backend.advance(np.array([spec.timing.steps]))
     return backend.cpu_seconds * ensemble_size / count

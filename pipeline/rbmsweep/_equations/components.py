@@ -1,5 +1,6 @@
 """The components of the mean state: numbers or fields, as `mean_start` declares them."""
 
+import functools
 import itertools
 import math
 from dataclasses import dataclass
@@ -53,6 +54,7 @@ class MeanStart:
     std: NDArray[np.float64]
 
 
+@functools.lru_cache(maxsize=4)
 def labels_of(components: tuple[Component, ...]) -> tuple[str, ...]:
     return tuple(label for component in components for label in component.labels())
 

@@ -45,6 +45,23 @@ class ModelFacts:
     unguarded: tuple[str, ...] = ()  # the functions that may give NaN, each with its term
     fields: FieldFacts | None = None  # if the model is stepped as fields
 
+    def __getstate__(self) -> dict[str, Any]:
+        """The labels of fields follow from their shapes, and would weigh on every task."""
+        return vars(self) | {
+            "states": self.states[self.mean_size :] if self.has_arrays else self.states
+        }
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if self.has_arrays:
+            vars(self)["states"] = labels_of(self.saved) + self.states
+
+    @property
+    def has_arrays(self) -> bool:
+        """Whether the mean state or an output is a field."""
+        components = (*self.fields.components, *self.fields.saved) if self.fields else ()
+        return any(component.shape for component in components)
+
     @property
     def saved(self) -> tuple[Component, ...]:
         """What a run stores of the mean state."""

@@ -7,13 +7,14 @@ from typing import Any
 from rbmsweep._config import limits
 from rbmsweep._config.config import Config
 from rbmsweep._config.resolve import Models, check_varied_names, resolve
-from rbmsweep._config.study import DEFAULT_ACCURACY, CheckedConfig
+from rbmsweep._config.study import DEFAULT_ACCURACY, CheckedConfig, Variant
 from rbmsweep._config.tables import SweepTable, as_table, with_known_keys
 from rbmsweep._config.values import to_positive
 from rbmsweep._errors import InputError, match_name
 from rbmsweep._forecast.stores.forecast_format import COORDINATES, QUANTILES, VARIABLES
 
 _CELLS = 100_000  # saved times × states, each with its sums and a histogram
+_FIELD_CELLS = 1_100_000  # the same with those that have sums alone, as in a large field
 _RESULT_VALUES = 50_000_000  # which the driver holds, and returns
 _ADVICE = "; raise save_every"
 
@@ -31,10 +32,16 @@ def resolve_forecast(config: Config, accuracy: Any) -> tuple[CheckedConfig, Mode
         measures = study.measures
         states = len(study.states)
         cells = study.timing.saves * states
-        limits.check(f"{where}: a forecast's saved times × states", cells, _CELLS, _ADVICE)
+        variants = (Variant(study, index) for index in range(len(study.models)))
+        binned = study.timing.saves * max(len(each.binned_states()) for each in variants)
+        what = f"{where}: a forecast's saved times × states"
+        limits.check(what, binned, _CELLS, _ADVICE)
+        limits.check(what, cells, _FIELD_CELLS, f"{_ADVICE}, or store less with mean_outputs")
         densities = 4 * states * measures.bins * len(measures.views)
         values += len(study.models) * ((13 + 2 * len(QUANTILES)) * cells + densities)
-    limits.check("the values of the forecast", values, _RESULT_VALUES, f"{_ADVICE}, or vary less")
+    limits.check(
+        "the values of the forecast", values, _RESULT_VALUES, f"{_ADVICE}, lower bins, or vary less"
+    )
     if accuracy is None:
         accuracy = checked.accuracy or DEFAULT_ACCURACY
     return replace(checked, accuracy=checked_accuracy(accuracy, "accuracy")), systems

@@ -1,5 +1,6 @@
 """A finished variant as the arrays of forecast.zarr, and as the sentences that go with them."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -15,6 +16,7 @@ from rbmsweep._forecast.rare.sentences import sentences_of
 from rbmsweep._forecast.rare.storing import put_in_moments, tail_arrays, with_step_errors
 from rbmsweep._forecast.sampling.sampling import Sampling
 from rbmsweep._forecast.statistics.accuracy import HEAVIEST_TAIL
+from rbmsweep._forecast.statistics.level_sums import Frame
 from rbmsweep._forecast.statistics.multilevel import in_own_units
 from rbmsweep._forecast.statistics.multilevel_distributions import CellLaws
 from rbmsweep._forecast.step_findings import step_findings
@@ -63,15 +65,17 @@ def finish(sampling: Sampling, measures: Measures) -> FinishedVariant:
     of_rare = sentences_of(variant, sampling.rare_findings)
     gaps = _gaps(sampling, moments[MEAN], is_rare_event)
     stderr[:, gaps.uncrossed] = np.nan
+    binned = variant.binned_cells()
     laws = CellLaws(
         [term.sums for term in sampling.terms],
-        sampling.frame,
-        moments[MEAN],
-        stderr[MEAN],
-        variant.is_event(),
-        sampling.found.has_spread,
+        Frame(sampling.frame.origin[binned], sampling.frame.scale[binned]),
+        moments[MEAN, binned],
+        stderr[MEAN, binned],
+        variant.is_event()[binned],
+        sampling.found.has_spread[binned],
     )
-    quantiles, quantiles_stderr = laws.quantiles(QUANTILES)
+    quantiles, quantiles_stderr = np.full((2, len(QUANTILES), variant.cells), np.nan)
+    quantiles[:, binned], quantiles_stderr[:, binned] = laws.quantiles(QUANTILES)
     quantiles_stderr = np.hypot(quantiles_stderr, _quantile_biases(sampling, quantiles))
     of_step = step_findings(sampling)
     of_cells = {
@@ -142,14 +146,14 @@ def _warnings(variant: ForecastVariant, gaps: _Gaps) -> Iterator[str]:
 
 def _densities(laws: CellLaws, variant: ForecastVariant, measures: Measures) -> dict[str, Floats]:
     """At each snapshot, and pooled over the window, which is the last view."""
-    states = len(variant.states)
-    shape = len(measures.views), states
-    edges = np.empty((*shape, measures.bins + 1))
-    pdf = np.empty((*shape, measures.bins))
-    stderr = np.empty_like(pdf)
+    binned = variant.binned_states()
+    shape = len(measures.views), len(variant.states)
+    edges = np.full((*shape, measures.bins + 1), np.nan)
+    pdf = np.full((*shape, measures.bins), np.nan)
+    stderr = np.full_like(pdf, np.nan)
     for view, times in enumerate(measures.views):
-        for state in range(states):
-            cells = [time * states + state for time in times]
+        for row, state in enumerate(binned):
+            cells = [time * len(binned) + row for time in times]
             place = view, state
             edges[place], pdf[place], stderr[place] = laws.density(cells, measures.bins)
     centres = (edges[..., 1:] + edges[..., :-1]) / 2
@@ -187,10 +191,16 @@ def _why_plain(sampling: Sampling) -> Iterator[str]:
 
 
 def _sentences(variant: ForecastVariant, predicate: str, cells: Flags) -> Iterator[str]:
-    """A sentence for each state that has any of these cells."""
-    by_state = cells.reshape(-1, len(variant.states)).T
-    for state, is_chosen in zip(variant.states, by_state, strict=True):
-        times = variant.timing.times()[is_chosen]
+    """A sentence for each state that has any of these cells, or one for all such of a field."""
+    by_time = cells.reshape(-1, len(variant.states))
+    by_name = defaultdict(list)
+    for index in np.flatnonzero(by_time.any(axis=0)):
+        by_name[variant.states[index].partition("[")[0]].append(index)
+    for name, indices in by_name.items():
+        state = variant.states[indices[0]]
+        if len(indices) > 1:
+            state += f" (like {len(indices) - 1:,} more of {name})"
+        times = variant.timing.times()[by_time[:, indices].any(axis=1)]
         if len(times) == 1:
             yield f"At t = {times[0]:g}, {state} {predicate}."
         elif len(times) > 1:

@@ -175,7 +175,7 @@ def _placed(name: str, study: Study, record: FinishedVariant, sizes: Mapping[str
     values = np.full(tuple(sizes.values()), fill_of(dtype), dtype)
     if name in record.arrays:
         own = record.arrays[name]
-        states = [study.states.index(state) for state in record.variant.states]
+        states = record.variant.places_in(study)
         own_sizes = zip(sizes, np.shape(own), strict=True)
         places: Any = [states if key == "state" else range(size) for key, size in own_sizes]
         values[np.ix_(*places)] = own

@@ -9,7 +9,7 @@ from typing import IO, Any
 
 import numpy as np
 from numcodecs import Zstd
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from rbmsweep._storage.variables import Variable, sizes_of
 from rbmsweep._storage.zarr_metadata import ZSTD, Metadata, array_metadata, fill_of, group_metadata
@@ -98,25 +98,36 @@ class ArrayStream:
         self._chunk = _leading_chunk(self._outer, self._dtype.itemsize * math.prod(self._inner))
         chunks = self._chunk + tuple(max(size, 1) for size in self._inner)
         group.add_array(name, array_metadata(long_name, dtype, {**outer, **inner}, chunks, ZSTD))
-        self._slots = self._empty_slots()
-        self._slot = next(self._slots)
+        self._slots = self._all_slots()
+        self._block: NDArray[Any] | None = None
 
-    def append(self, record: ArrayLike | None) -> None:
-        """Whatever the record does not cover stays NaN."""
+    def append(self, record: ArrayLike | None, places: Mapping[int, Any] | None = None) -> None:
+        """Whatever the record does not cover stays NaN.
+
+        It covers the start of each axis, or the indices that `places` gives for that axis.
+        """
+        place, index, is_last = next(self._slots)
+        if self._block is None:
+            self._block = np.full(self._chunk + self._inner, fill_of(self._dtype), self._dtype)
         if record is not None:
-            self._slot[(*map(slice, np.shape(record)), ...)] = record
-        self._slot = next(self._slots, self._slot)
+            covered = dict(enumerate(map(slice, np.shape(record)))) | dict(places or {})
+            block: Any = self._block
+            slot = block[(*index, ...)]
+            slot[(*covered.values(), ...)] = record
+        if is_last:
+            if self._block.size:
+                name = ".".join(map(str, ["c", *place, *[0] * len(self._inner)]))
+                (self._folder / name).write_bytes(Zstd(level=0).encode(self._block.tobytes()))
+            self._block = None
 
-    def _empty_slots(self) -> Iterator[Any]:
+    def _all_slots(self) -> Iterator[tuple[tuple[int, ...], tuple[int, ...], bool]]:
+        """For each record: its chunk, its index there, and whether it completes the chunk."""
         counts = [-(-size // step) for size, step in zip(self._outer, self._chunk, strict=True)]
         for place in np.ndindex(*counts):
-            block = np.full(self._chunk + self._inner, fill_of(self._dtype), self._dtype)
             ends = zip(self._outer, self._chunk, place, strict=True)
-            for index in np.ndindex(*(min(step, size - i * step) for size, step, i in ends)):
-                yield block[(*index, ...)]
-            if block.size:
-                name = ".".join(map(str, ["c", *place, *[0] * len(self._inner)]))
-                (self._folder / name).write_bytes(Zstd(level=0).encode(block.tobytes()))
+            extents = [min(step, size - i * step) for size, step, i in ends]
+            for count, index in enumerate(np.ndindex(*extents), 1):
+                yield place, index, count == math.prod(extents)
 
 
 def _leading_chunk(outer: tuple[int, ...], record_bytes: int) -> tuple[int, ...]:

@@ -143,7 +143,7 @@ class SweepGraph:
         context = self._context
         reference = variant.reference
         scheme_at = functools.cache(partial(self._scheme, variant))
-        request = Request.of(study)
+        request = Request.of(variant)
         self._simulate([reference], scheme_at)
         task: partial[Any] = partial(measure_reference, context, reference, request)
         measured = self._submitter.submit(task, *self._awaited([reference]))

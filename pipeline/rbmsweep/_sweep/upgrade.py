@@ -33,13 +33,13 @@ def verdict_variables(output: SweepOutput, sweep: CheckedConfig, study: Study) -
     """Reduce the runs in this thread. Nothing is written to the output, which may be read-only."""
     study = replace(study, measures=replace(study.measures, bins=1, joint_bins=0), spectrum=0)
     inventory = Inventory(output, replace(sweep, studies=(study,)))
-    request = Request.of(study)
     context = WorkerContext(
         output.directory, unreadable=frozenset(inventory.damaged), is_driver=True
     )
     with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryFile() as file:
         records = Spool(file)
         for variant in variants_of(study):
+            request = Request.of(variant)
             name = variant.reference.name
             try:
                 reference = measure_reference(context, variant.reference, request)

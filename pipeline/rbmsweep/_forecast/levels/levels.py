@@ -27,6 +27,7 @@ _FIRST_SECONDS = 0.1
 _SINGLE_SECONDS = 2e-9
 _PAIR_SECONDS = 5e-9
 _BINNING_SECONDS = 3e-9
+_STORED_CELL_SECONDS = 1e-6
 _STORED_BIN_SECONDS = 1e-8
 # In seconds of counted work.
 _SHORTEST_BLOCK = 0.02
@@ -160,8 +161,11 @@ def blocks_of(variant: ForecastVariant, level: Level) -> Iterator[Block]:
     """A level's blocks, without end. A tighter accuracy only takes more of the same ones."""
     work = level.work(variant)
     sides = len(level.sides)
-    storing = _STORED_BIN_SECONDS * variant.cells * bin_count(variant.cells) * sides
-    is_binning_cheap = _BINNING_SECONDS * variant.cells * sides < work / 20
+    binned = len(variant.binned_cells())
+    # The cells of a large field have sums alone, but so many that their files must be few.
+    storing_sums = _STORED_CELL_SECONDS * (variant.cells - binned)
+    storing = _STORED_BIN_SECONDS * binned * bin_count(binned) * sides + storing_sums
+    is_binning_cheap = _BINNING_SECONDS * binned * sides < work / 20
     start = 0
     for index in itertools.count():
         if level.is_check:
@@ -169,6 +173,7 @@ def blocks_of(variant: ForecastVariant, level: Level) -> Iterator[Block]:
             has_bins = False
         else:
             seconds = _block_seconds(start * work, storing)
+            seconds = max(seconds, min(start * work / 4, 300 * storing_sums))
             has_bins = is_binning_cheap or start < _ALWAYS_BINNED or index % _BINNED_BLOCKS == 0
         size = round_up(max(int(seconds / work), 1), MEMBER_MULTIPLE)
         yield Block(level, range(start, start + size), has_bins, size * work)

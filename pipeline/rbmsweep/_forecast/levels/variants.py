@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from rbmsweep._config.study import DEFAULT_RARE_ACCURACY, CheckedConfig, Study, Variant
 from rbmsweep._ensembles.algorithms import scheme_version
 from rbmsweep._equations.events import has_extreme, is_event
+from rbmsweep._equations.labels import selected
 
 # Raise it when the same members would give other sums, so that stored ones are not mixed in.
 _SUMS_VERSION = 1
@@ -30,7 +31,7 @@ class ForecastVariant(Variant):
     ) -> None:
         super().__init__(study, index)
         self.seed = study.axes.seed[0]
-        self.judged_states = tuple(name for name in self.states if name in judged) or self.states
+        self.judged_states = selected(self.states, judged) or self.states
         self.rare_accuracy = rare_accuracy
         self.window = study.measures.window_times
         self.is_step_given = study.is_step_given
@@ -108,7 +109,13 @@ class ForecastVariant(Variant):
         return self.cells_of(self.judged_states) & is_in_window
 
     def cells_of(self, states: Any) -> NDArray[np.bool_]:
-        return np.tile([name in states for name in self.states], self.timing.saves)
+        chosen = set(states)
+        return np.tile([name in chosen for name in self.states], self.timing.saves)
+
+    def binned_cells(self) -> NDArray[np.intp]:
+        """The indices of the cells that get a distribution."""
+        first_cells = np.arange(self.timing.saves)[:, None] * len(self.states)
+        return (first_cells + self.binned_states()).ravel()
 
     def cells_named_by(self, cells: NDArray[np.bool_]) -> NDArray[np.bool_]:
         """The model's states that these cells' observables name, at the same times."""

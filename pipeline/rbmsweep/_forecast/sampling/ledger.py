@@ -92,7 +92,9 @@ class Ledger:
             level=level,
             work=level.work(variant),
             blocks=blocks_of(variant, level),
-            sums=LevelSums.empty(variant.cells, level.is_paired, has_bins=not level.is_check),
+            sums=LevelSums.empty(
+                variant.cells, level.is_paired, not level.is_check, len(variant.binned_cells())
+            ),
             stored=stored,
             stored_members=next(missing).members.start,
         )

@@ -45,7 +45,8 @@ class Frame:
 class LevelSums:
     """Over members, of d = fine zⁿ − coarse zⁿ for n = 1…4. The lowest level has no coarse side.
 
-    Only `binned` of the members are in the histograms and the extremes.
+    Only `binned` of the members are in the histograms and the extremes. Of a large field, those
+    have a row for some of the cells alone.
     """
 
     members: int
@@ -58,17 +59,20 @@ class LevelSums:
     greatest: Floats
 
     @classmethod
-    def empty(cls, cells: int, is_paired: bool, has_bins: bool = True) -> Self:
-        bins = bin_count(cells) if has_bins else 0
+    def empty(
+        cls, cells: int, is_paired: bool, has_bins: bool = True, binned_cells: int | None = None
+    ) -> Self:
+        rows = cells if binned_cells is None else binned_cells
+        bins = bin_count(rows) if has_bins else 0
         return cls(
             members=0,
             powers=np.zeros((POWERS, cells)),
             products=np.zeros((POWERS, POWERS, cells)),
             binned=0,
-            net=np.zeros((cells, bins), np.int64),
-            apart=np.zeros((cells, bins if is_paired else 0), np.int64),
-            least=np.full(cells, np.inf),
-            greatest=np.full(cells, -np.inf),
+            net=np.zeros((rows, bins), np.int64),
+            apart=np.zeros((rows, bins if is_paired else 0), np.int64),
+            least=np.full(rows, np.inf),
+            greatest=np.full(rows, -np.inf),
         )
 
     @classmethod
@@ -94,8 +98,13 @@ class LevelSums:
             self.binned += members
 
     @np.errstate(all="ignore")
-    def add(self, first_cell: int, frame: Frame, *sides: Floats) -> None:
-        """Add the fine side and perhaps the coarse one, each (cell, member)."""
+    def add(
+        self, first_cell: int, frame: Frame, *sides: Floats, binned: NDArray[np.intp] | None = None
+    ) -> None:
+        """Add the fine side and perhaps the coarse one, each (cell, member).
+
+        `binned` lists the cells that have a histogram, in order, if not all do.
+        """
         # Imported here, since only a worker should wait for the compiler.
         from rbmsweep._forecast.statistics import summing
 
@@ -116,6 +125,10 @@ class LevelSums:
         self.powers[:, cells] += sums.T[:POWERS]
 
         if self.net.size:
+            if binned is not None and len(binned) < self.powers.shape[1]:
+                cells = slice(*np.searchsorted(binned, [cells.start, cells.stop]))
+                chosen = binned[cells] - first_cell
+                fine, coarse, origin, inverse = (x[chosen] for x in (fine, coarse, origin, inverse))
             shift = _MANTISSA_BITS - int(np.log2(self.net.shape[1] // (2 * _OCTAVES)))
             counts = self.net[cells], self.apart[cells]
             summing.count_in_bins(fine, coarse, origin, inverse, shift, *counts)

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rbmsweep._clock import cpu_time
-from rbmsweep._ensembles.cost import MEMBER_MULTIPLE
+from rbmsweep._ensembles.cost import MEMBER_MULTIPLE, member_bytes
 from rbmsweep._ensembles.engine import Scheme, Simulation
 from rbmsweep._ensembles.spec import RunSpec
 from rbmsweep._equations.observables import Observer
@@ -55,6 +55,8 @@ class Stepper:
         """As many members at a time as fit in memory, with so many batched modes."""
         model = self.variant.model
         a_member = 200 + 40 * (len(self.variant.states) + len(model.totals) + 2 * modes)
+        if model.has_arrays:
+            a_member += member_bytes(model, RunSpec("mc", 1, 0, self.variant.timing))
         multiples = max(_MEMBER_BYTES // a_member // MEMBER_MULTIPLE, 1)
         size = min(multiples * MEMBER_MULTIPLE, _MOST_MEMBERS)
         return (members[start : start + size] for start in range(0, len(members), size))

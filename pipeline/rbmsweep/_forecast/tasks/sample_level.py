@@ -91,7 +91,13 @@ class FindFrame:
     def run(self, stepper: Stepper) -> Arrays:
         full = full_model(self.variant)
         pieces = stepper.pieces(full.spec(self.variant, "frame", full), range(_FRAME_MEMBERS))
-        return vars(Frame.around(np.concatenate(list(pieces)), self.variant.is_event()))
+        is_event = self.variant.is_event()
+        frames = []
+        first = 0
+        for samples in pieces:
+            frames.append(Frame.around(samples, is_event[first : first + len(samples)]))
+            first += len(samples)
+        return {name: np.concatenate([vars(x)[name] for x in frames]) for name in vars(frames[0])}
 
 
 @dataclass(frozen=True)
@@ -114,13 +120,14 @@ class SumBlock:
         variant = stepper.variant
         block = self.block
         sides = self.block.level.sides
-        sums = LevelSums.empty(variant.cells, block.level.is_paired, block.has_bins)
+        binned = variant.binned_cells()
+        sums = LevelSums.empty(variant.cells, block.level.is_paired, block.has_bins, len(binned))
         try:
             for members in stepper.groups(block.members, sides[0].modes):
                 paths = (_blamed(stepper, spec, members) for spec in block.level.specs(variant))
                 cell = 0
                 for samples in zip(*paths, strict=True):
-                    sums.add(cell, self.frame, *samples)
+                    sums.add(cell, self.frame, *samples, binned=binned)
                     self._check(variant, sums, cell, samples)
                     cell += len(samples[0])
                 sums.count(len(members))

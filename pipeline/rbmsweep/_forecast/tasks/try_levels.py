@@ -125,7 +125,7 @@ class TryLevels:
         rows = np.searchsorted(times, cells // states) * states + cells % states
         spec = resolution.spec(variant, "pilot", noise=full_model(variant))
         groups = stepper.groups(range(self.members), variant.model.batched_modes)
-        by_group = [np.vstack(list(stepper.pieces(spec, group, times))) for group in groups]
+        by_group = (np.vstack(list(stepper.pieces(spec, group, times))) for group in groups)
         return np.hstack([samples[rows] for samples in by_group])
 
 

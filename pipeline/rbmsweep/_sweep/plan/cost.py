@@ -2,6 +2,7 @@
 
 import math
 
+from rbmsweep._config.study import WHOLLY_BINNED_NUMBERS
 from rbmsweep._ensembles.cost import (
     MEMBER_MULTIPLE,
     member_bytes,
@@ -34,7 +35,13 @@ def simulating_seconds(run: Run) -> float:
 
 
 def reducing_seconds(run: Run) -> float:
-    return 0.005 + 5e-8 * saved_values(run)
+    is_large_field = any(each.size > WHOLLY_BINNED_NUMBERS for each in run.model.saved)
+    a_value = 1.5e-8 if is_large_field else 5e-8
+    return 0.005 + a_value * saved_values(run) + 2e-6 * _cells(run)
+
+
+def _cells(run: Run) -> int:
+    return run.spec.timing.saves * len(run.model.states)
 
 
 def saved_values(run: Run) -> int:
@@ -71,10 +78,21 @@ def _members_of_a_part(run: Run) -> int:
     return min(round_up(share, multiple), members)
 
 
-def task_bytes(run: Run, layout: Layout) -> int:
-    """Predict the most memory that a worker holds at once to simulate or reduce the run."""
+def simulating_bytes(run: Run, layout: Layout) -> int:
     lanes = round_up(layout.chunk_members, members_together(run.model, run.spec))
     stepping = lanes * member_bytes(run.model, run.spec) + shared_bytes(run.model)
-    simulating = stepping + 8 * layout.chunk_bytes
+    return stepping + 8 * layout.chunk_bytes
+
+
+def task_bytes(run: Run, layout: Layout) -> int:
+    """Predict the most memory that a worker holds at once to simulate or reduce the run."""
+    simulating = simulating_bytes(run, layout)
     reducing = 3 * min(4 * saved_values(run), 2**26)
-    return max(simulating, reducing)
+    return max(simulating, reducing + _cell_bytes(run) * _cells(run))
+
+
+def _cell_bytes(run: Run) -> int:
+    """The sums and moments of one state at one time. A run that has a partner has more sums."""
+    if run.group_size > 1:
+        return 700
+    return 200 if run.spec.algorithm == "mc" and run.spec.stride == 1 else 450

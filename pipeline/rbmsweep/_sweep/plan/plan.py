@@ -8,6 +8,7 @@ import numpy as np
 
 from rbmsweep._config.resolve import Models
 from rbmsweep._config.study import Study
+from rbmsweep._ensembles.cost import member_seconds, members_together, round_up
 from rbmsweep._ensembles.engine import Simulation, discretise
 from rbmsweep._errors import DivergenceError, InputError
 from rbmsweep._memory import free_memory
@@ -16,7 +17,7 @@ from rbmsweep._sweep.plan import cost
 from rbmsweep._sweep.plan.coordinates import coordinates_of
 from rbmsweep._sweep.plan.inventory import Inventory
 from rbmsweep._sweep.plan.runs import Run, SweepVariant, variants_of
-from rbmsweep._sweep.stores.summary_format import VARIABLES, without_unswept
+from rbmsweep._sweep.stores.summary_format import VARIABLES, is_distribution, without_unswept
 
 _RUN_FILES = 6
 _FILE_BYTES = 4096
@@ -120,6 +121,9 @@ def _correction(variant: SweepVariant, run: Run, models: Models) -> float:
     """Time a few steps of the run, and return how many times longer than predicted they take."""
     study = variant.study
     members = min(cost.layout_of(run).chunk_members, 256)
+    # One step of many members of a large field would take too long.
+    affordable = _PROBE_SECONDS * run.spec.steps / member_seconds(run.model, run.spec)
+    members = min(members, round_up(math.ceil(affordable), members_together(run.model, run.spec)))
     probe = replace(run, spec=replace(run.spec, members=members))
     step_seconds = cost.stepping_seconds(probe) / run.spec.steps
     steps = min(math.ceil(_PROBE_SECONDS / step_seconds), run.spec.steps)
@@ -136,11 +140,12 @@ def _correction(variant: SweepVariant, run: Run, models: Models) -> float:
 def _add_summary(plan: SweepPlan, study: Study) -> None:
     labels = coordinates_of(study)
     plan.files += 2 * len(labels)
-    for variable in VARIABLES.values():
+    binned_share = len(SweepVariant(study, 0).binned_states()) / len(study.models[0].states)
+    for name, variable in VARIABLES.items():
         own = without_unswept((*variable.outer, *variable.inner), bool(study.axes.dt))
         dimensions = *study.vary, *own
         if set(dimensions) <= set(labels):
-            values = math.prod(len(labels[name]) for name in dimensions)
+            values = math.prod(len(labels[each]) for each in dimensions)
             # Histograms are mostly empty, and compress well.
             if "pair" in dimensions:
                 value_bytes = 0.5
@@ -148,6 +153,8 @@ def _add_summary(plan: SweepPlan, study: Study) -> None:
                 value_bytes = 1.5
             else:
                 value_bytes = 5
+            if is_distribution(name):
+                value_bytes *= min(binned_share, 1)
             plan.disk_bytes += values * value_bytes
             plan.files += 2 + 8 * values // 2**22
             plan.other_seconds += 0.012 + 2e-8 * values

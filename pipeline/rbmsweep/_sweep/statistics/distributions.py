@@ -104,8 +104,9 @@ class Histograms:
         is_finite = np.isfinite(fraction.sum(axis=1))
         fraction[~is_finite] = 0
         self._is_finite &= is_finite
-        for counts, index in zip(self._counts, _bin_of(fraction, self._bins), strict=True):
-            counts += np.bincount(index, minlength=len(counts))
+        first_cells = np.arange(len(x))[:, None] * self._counts.shape[1]
+        in_bins = (_bin_of(fraction, self._bins) + first_cells).ravel()
+        self._counts += np.bincount(in_bins, minlength=self._counts.size).reshape(len(x), -1)
         coarse = _bin_of(fraction[:JOINT_STATES], self._joint_bins)
         for joint, (i, j) in zip(self._joint, self._pairs, strict=True):
             cells = np.bincount(coarse[i] * len(joint) + coarse[j], minlength=joint.size)

@@ -18,6 +18,7 @@ from rbmsweep._statistics import Floats
 from rbmsweep._statistics.moments import unit_of
 from rbmsweep._sweep.statistics.bias import Bias, GroupSums, estimate, group_totals, powers_of
 
+_BLOCK_VALUES = 2**16  # of the states that are added at once, to stay in the CPU's cache
 _TOTALS = 3
 _KINDS = 2  # of group: whole, and cut short
 # Each product, as the indices of its totals. The three single totals come first.
@@ -99,8 +100,16 @@ class PairedSums:
 
         It returns each group's total of run² − partner², for `add_window`.
         """
-        origin = self.origin[times, :, None]
-        unit = self.unit[times, :, None]
+        count = max(_BLOCK_VALUES // run[:, 0].size, 1)
+        blocks = (slice(first, first + count) for first in range(0, run.shape[1], count))
+        totals = [self._add(times, x, run[:, x], partner[:, x], group_size) for x in blocks]
+        return np.concatenate(totals, axis=1)
+
+    def _add(
+        self, times: slice, states: slice, run: Floats, partner: Floats, group_size: int
+    ) -> Floats:
+        origin = self.origin[times, states, None]
+        unit = self.unit[times, states, None]
         x = run - origin
         x /= unit
         y = partner - origin
@@ -115,16 +124,16 @@ class PairedSums:
         for kind, groups in enumerate((slice(whole_groups), slice(whole_groups, None))):
             of_kind = [each[..., groups] for each in totals]
             if of_kind[0].size:
-                self.products[kind, :, times] += _product_sums(of_kind)
-        self.partner_squares[times] += _dot(y, y)
+                self.products[kind, :, times, states] += _product_sums(of_kind)
+        self.partner_squares[times, states] += _dot(y, y)
 
         if group_size > 1:
             square = x * x
-            self.own_fourth_powers[times] += _dot(square, square)
+            self.own_fourth_powers[times, states] += _dot(square, square)
             own_totals = np.stack(
                 [difference_totals + partner_totals, group_totals(square, group_size)]
             )
-            self.own_powers[:, :, :, times] += powers_of(own_totals, whole_groups)[:, :2]
+            self.own_powers[:, :, :, times, states] += powers_of(own_totals, whole_groups)[:, :2]
         return unit * (unit * square_difference_totals + 2 * origin * difference_totals)
 
     def add_window(self, averages: Floats, whole_groups: int) -> None:

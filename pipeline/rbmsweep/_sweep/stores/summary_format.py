@@ -117,6 +117,19 @@ VARIABLES = {
 RESERVED_NAMES = {*COORDINATES, *VARIABLES, "ax", "cost", "error", "model"} - {"dt"}
 
 
+def is_distribution(name: str) -> bool:
+    """Whether the variable is known for the binned states alone, and is NaN for the others."""
+    plain = name.removeprefix("reference_").removeprefix("window_")
+    return plain in (
+        "pdf",
+        "outside",
+        "tail_probability",
+        "wasserstein",
+        "bin_edges",
+        "bin_centers",
+    )
+
+
 def without_unswept(dimensions: tuple[str, ...], has_dt: bool) -> tuple[str, ...]:
     return tuple(name for name in dimensions if has_dt or name != "dt")
 

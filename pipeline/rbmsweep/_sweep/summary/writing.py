@@ -27,6 +27,7 @@ from rbmsweep._sweep.stores.summary_format import (
     RUN,
     VARIABLES,
     VARIANT,
+    is_distribution,
     without_unswept,
 )
 from rbmsweep._sweep.summary.point_errors import errors_of, no_errors
@@ -104,7 +105,7 @@ class _GroupWriter:
             self._append(POINT, record)
             for kept, name in zip(window_bias, kept_names, strict=True):
                 if name in record:
-                    # Where K1 varies, a variant may have fewer states than the summary.
+                    # Where a size varies, a variant may have fewer states than the summary.
                     kept[index][: len(record[name])] = record[name]
         of_variant["reference_status"] = self._inventory.status(variant.reference)
         self._append(VARIANT, of_variant | _of_the_grid(variant, window_bias))
@@ -137,7 +138,12 @@ class _GroupWriter:
 
     def _append(self, outer: tuple[str, ...], record: Record) -> None:
         for name, stream in self._streams.items():
-            if VARIABLES[name].outer == outer:
+            variable = VARIABLES[name]
+            if variable.outer != outer:
+                continue
+            if name in record and is_distribution(name):
+                stream.append(record[name], {variable.inner.index("state"): record["binned"]})
+            else:
                 stream.append(record.get(name))
 
 

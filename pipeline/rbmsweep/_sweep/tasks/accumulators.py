@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rbmsweep._config.study import Measures
 from rbmsweep._statistics import Floats
@@ -20,14 +21,18 @@ class ViewSamples:
     A view is the times that one distribution pools: a snapshot, or the window.
     """
 
-    def __init__(self, run: Samples, measures: Measures, scales: Sequence[Scale]) -> None:
+    def __init__(
+        self, run: Samples, measures: Measures, scales: Sequence[Scale], binned: NDArray[np.intp]
+    ) -> None:
+        """`binned` has the indices of the states that get distributions."""
+        self._binned = binned
         self._views = measures.views
         self.histograms = [Histograms(each, measures.bins, measures.joint_bins) for each in scales]
         layout = run.layout
-        values_per_member = layout.states * sum(map(len, self._views))
+        values_per_member = len(binned) * sum(map(len, self._views))
         members = min(max(_KEPT_VALUES // values_per_member, 1), layout.members)
         self.samples = [
-            np.empty((layout.states, len(view), members), layout.dtype) for view in self._views
+            np.empty((len(binned), len(view), members), layout.dtype) for view in self._views
         ]
 
     def add(self, slab: Slab) -> None:
@@ -35,6 +40,8 @@ class ViewSamples:
             samples = slab.during(view)
             if len(samples) == 0:
                 continue
+            if len(self._binned) < samples.shape[1]:
+                samples = samples[:, self._binned]
             histograms.add(samples)
             first_time = max(slab.times.start - view.start, 0)
             room = kept[:, first_time : first_time + len(samples), slab.members.start :]

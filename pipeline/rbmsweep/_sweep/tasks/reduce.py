@@ -5,21 +5,23 @@ no record, and one that is damaged raises DamageError.
 """
 
 import functools
+import gzip
+import io
 import pickle
-import zlib
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
-from rbmsweep._config.study import Measures, Study
+from rbmsweep._config.study import JOINT_STATES, Measures
 from rbmsweep._equations.events import has_threshold, is_event
 from rbmsweep._runtime.context import WorkerContext
 from rbmsweep._statistics import Floats
 from rbmsweep._statistics.moments import STATISTICS, PowerSums
 from rbmsweep._storage.format import FORMAT_KEY
-from rbmsweep._sweep.plan.runs import Run
+from rbmsweep._sweep.plan.runs import Run, SweepVariant
 from rbmsweep._sweep.statistics.distributions import Extremes, Histograms, Scale
 from rbmsweep._sweep.statistics.wasserstein import QuantileFunction
 from rbmsweep._sweep.stores.run_format import needs_float64
@@ -38,11 +40,18 @@ class Request:
 
     measures: Measures
     observables: dict[str, str]
-    states: int
+    places: NDArray[np.intp] | None  # as in `Samples`
+    binned: NDArray[np.intp]  # the indices, in the summary, of the states that get distributions
 
     @classmethod
-    def of(cls, study: Study) -> "Request":
-        return cls(study.measures, study.observables, len(study.states))
+    def of(cls, variant: SweepVariant) -> "Request":
+        study = variant.study
+        places = variant.places_in(study)
+        # The summary's first states form the joint densities, even where this variant lacks one.
+        joint = np.arange(min(places.max() + 1, JOINT_STATES))
+        binned = np.union1d(places[variant.binned_states()], joint)
+        is_in_place = np.array_equal(places, np.arange(len(places)))
+        return cls(study.measures, study.observables, None if is_in_place else places, binned)
 
 
 @dataclass(frozen=True)
@@ -51,7 +60,7 @@ class ReferenceStatistics:
 
     record: Record
     scales: list[Scale]
-    quantiles: list[list[QuantileFunction]]  # of each view and state
+    quantiles: list[list[QuantileFunction]]  # of each view and binned state
 
 
 @np.errstate(all="ignore")
@@ -67,23 +76,24 @@ def measure_reference(
     sums = PowerSums(layout.times, layout.states)
     is_clipped = [has_threshold(x) and not is_event(x) for x in request.observables.values()]
     of_the_model = [False] * (layout.states - len(is_clipped))
-    extremes = Extremes(layout.times, np.array(of_the_model + is_clipped))
+    extremes = Extremes(layout.times, np.array(of_the_model + is_clipped)[request.binned])
     for slab in _checked_slabs(context, samples):
         times = _slice(slab.times)
         sums.add(times, slab.samples)
-        extremes.add(times, slab.samples)
+        extremes.add(times, slab.samples[:, request.binned])
 
     scales = []
     for times in map(_slice, measures.views):
-        mean, _, variance = sums.pooled_moments(times)[:3]
+        mean, _, variance = sums.pooled_moments(times)[:3, request.binned]
         scales.append(Scale.around(extremes, times, mean, variance))
-    in_views = ViewSamples(samples, measures, scales)
+    in_views = ViewSamples(samples, measures, scales, request.binned)
     for slab in samples.slabs():
         in_views.add(slab)
 
     statistics = _moments(sums, measures) | _densities(in_views.histograms)
     record = {f"reference_{name}": value for name, value in statistics.items()}
     record["is_wide"] = layout.dtype == "float64" or not all(x.fits_float32() for x in scales)
+    record["binned"] = request.binned
     edges = [scale.edges(measures.bins) for scale in scales]
     record |= _by_view("bin_edges", edges)
     record |= _by_view("bin_centers", [(each[:, 1:] + each[:, :-1]) / 2 for each in edges])
@@ -133,16 +143,20 @@ def open_run(context: WorkerContext, run: Run) -> StoredRun | None:
 
 def pack(record: Record) -> bytes:
     """Pickle and compress a record. Its joint histograms are mostly zeros."""
-    return zlib.compress(pickle.dumps(record), level=1)
+    packed = io.BytesIO()
+    # As a stream, since a second copy of a large field's sums would not fit in a worker.
+    with gzip.GzipFile(fileobj=packed, mode="wb", compresslevel=1, mtime=0) as stream:
+        pickle.dump(record, stream, protocol=5)
+    return packed.getvalue()
 
 
 def unpack(packed: bytes | None) -> Record:
-    return pickle.loads(zlib.decompress(packed)) if packed else {}
+    return pickle.load(gzip.GzipFile(fileobj=io.BytesIO(packed))) if packed else {}
 
 
 def _open_samples(context: WorkerContext, run: Run, request: Request) -> Samples | None:
     stored = open_run(context, run)
-    return Samples(stored, run, request.observables, request.states) if stored else None
+    return Samples(stored, run, request.observables, request.places) if stored else None
 
 
 def _checked_slabs(context: WorkerContext, samples: Samples) -> Iterator[Slab]:
@@ -171,7 +185,7 @@ def _reduce(
     stored = samples.stored
     measures = request.measures
     sums = PowerSums(layout.times, layout.states)
-    in_views = ViewSamples(samples, measures, reference.scales) if reference else None
+    in_views = reference and ViewSamples(samples, measures, reference.scales, request.binned)
     moments = reference.record["reference_moments"] if reference else None
     paired = PairedErrors(mc, run.group_size, measures.window_times, moments) if mc else None
     trajectory = np.empty((layout.times, layout.states))
@@ -184,7 +198,7 @@ def _reduce(
         if paired:
             paired.add(slab)
 
-    record = _moments(sums, measures) | {"trajectory": trajectory}
+    record = _moments(sums, measures) | {"trajectory": trajectory, "binned": request.binned}
     record |= {name: stored.attributes[name] for name in ("cpu_seconds", "highest_unstable_mode")}
     if paired:
         record["paired"] = paired.sums

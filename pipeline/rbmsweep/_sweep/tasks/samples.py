@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rbmsweep._equations.observables import Observer
 from rbmsweep._statistics import Floats
@@ -29,29 +30,33 @@ class Slab(NamedTuple):
 
 class Samples:
     def __init__(
-        self, stored: StoredRun, run: Run, observables: Mapping[str, str], states: int
+        self,
+        stored: StoredRun,
+        run: Run,
+        observables: Mapping[str, str],
+        places: NDArray[np.intp] | None = None,
     ) -> None:
-        """The summary has `states` labels, which may be more than this run has if K1 varies."""
+        """`places` gives each state its index in the summary, if that has others between them."""
         self.stored = stored
-        self.layout = stored.layout
         self._observer = Observer(observables, run.model)
         self._times = run.spec.timing.times
-        self._model_states = len(run.model.states)
+        self._places = places
         self._has_observables = bool(observables)
-        if observables:
-            self.layout = replace(stored.layout, states=states, dtype="float64")
+        states = len(self._observer.states) if places is None else int(places.max()) + 1
+        dtype = "float64" if observables else stored.layout.dtype
+        self.layout = replace(stored.layout, states=states, dtype=dtype)
 
     def read(self, times: range, members: range) -> Floats:
         """Return samples of (time, state, member). An observable that is not finite is NaN."""
-        samples = self.stored.read(times, members, range(self.stored.layout.states))
-        if not self._has_observables:
-            return samples.astype(np.float64, copy=False)
-        values = self._observer(self._times(times), samples)
-        values[np.isinf(values)] = np.nan
-        absent = self.layout.states - values.shape[1]
-        if not absent:
-            return values
-        return np.insert(values, [self._model_states] * absent, np.nan, axis=1)
+        values = self.stored.read(times, members, range(self.stored.layout.states))
+        if self._has_observables:
+            values = self._observer(self._times(times), values)
+            values[np.isinf(values)] = np.nan
+        if self._places is None:
+            return values.astype(np.float64, copy=False)
+        placed = np.full((len(times), self.layout.states, len(members)), np.nan)
+        placed[:, self._places] = values
+        return placed
 
     def slabs(self) -> Iterator[Slab]:
         """Yield all times of one part, and then those of the next. A part holds whole groups."""
