@@ -6,6 +6,7 @@ from matplotlib.figure import Figure
 
 import rbmsweep
 from rbmsweep import InputError
+from rbmsweep._config.study import Goal
 from rbmsweep._models import Topographic
 from rbmsweep._sweep.figures.tables import table_of
 from support.sweeps import tiny
@@ -48,7 +49,7 @@ def test_E2_shows_the_summary_and_the_sampling_error(out):
 
 def test_a_bias_that_may_be_zero_is_an_upper_bound_outside_the_fit(out):
     labels = {"algorithm": "rbm", "N1": 2000, "tau": 0.3}
-    ax = draw(out, "error_vs_p", error="bias", **labels)
+    ax = draw(out, "error_vs_p", error="bias", state="U", **labels)
     found = rbmsweep.open_results(out)[LABEL].isel(flavour=-1, state=0).sel(labels)
     # p = 12 is all the batched modes, so its bias is zero.
     [bounds] = ax.containers
@@ -78,10 +79,11 @@ def test_the_cheapest_setting_is_the_cheapest_within_the_tolerance(out):
     errors = own.window_E2.mean("seed")
     tolerance = errors.median().item()
     best = own.isel(own.cpu_seconds.mean("seed").where(errors <= tolerance).argmin(...))
-    remark = table_of(LABEL, summary, tolerance, 99).remarks[0]
+    remark = table_of(LABEL, summary, Goal(0.02, ("v1_re",), tolerance), 99).remarks[0]
     assert f": {best.algorithm.item()}, " in remark
     assert f"{best.cpu_seconds.mean().item():.3g} CPU s" in remark
-    assert table_of(LABEL, summary, 1e-12, 99).remarks[0].startswith("No setting has")
+    too_tight = Goal(0.02, ("U",), 1e-12)
+    assert table_of(LABEL, summary, too_tight, 99).remarks[0].startswith("No setting has")
 
 
 class Page(HTMLParser):

@@ -139,19 +139,25 @@ class Results(Mapping[str, xr.Dataset]):
         """Draw one panel, such as "error_vs_p", onto `ax` or a new figure, and return the axes.
 
         Labels such as `N1=100`, `state="v1"` or `p=[2, 10]` choose what is shown.
-        `error="bias"` shows the paired bias in place of E2.
+        In place of E2, `error="bias"` shows the paired bias, and `error="judged"` the error that
+        the verdict judges. An error plot shows the state that decides the verdict by default.
         """
-        from rbmsweep._plots.style import add_colour_bar
+        from rbmsweep._plots.panels import NothingToShow
+        from rbmsweep._plots.style import add_colour_bar, say
         from rbmsweep._sweep.figures.panels import prepare
 
         study = self._study(model)
-        summary = self._for_the_verdict(study) if name == "verdict" else self[study.label]
+        is_judged = name == "verdict" or labels.get("error") == "judged"
+        summary = self._for_the_verdict(study) if is_judged else self[study.label]
         draw = prepare(name, study.label, summary, labels, self._sweep.goal(study))
         if ax is None:
             from matplotlib import pyplot
 
             ax = pyplot.figure(figsize=(7.5, 4.5), layout="constrained").add_subplot()
-        draw(ax)
+        try:
+            draw(ax)
+        except NothingToShow as reason:
+            say(ax, str(reason))
         if name == "joint_pdfs" and ax.images:
             add_colour_bar(ax.images[-1], ax=ax)
         return ax

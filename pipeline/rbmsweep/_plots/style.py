@@ -1,4 +1,4 @@
-"""Colours, markers and text. The curves of one colour differ in marker and line."""
+"""Colours, markers and text. The curves of one colour differ in shade and marker."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any, TypeAlias
@@ -6,9 +6,11 @@ from typing import Any, TypeAlias
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
+from matplotlib.colors import to_hex, to_rgb
 from matplotlib.ticker import LogLocator, NullLocator
 
 from rbmsweep._ensembles.algorithms import UNBATCHED
+from rbmsweep._plots.panels import NothingToShow
 
 # Okabe and Ito's palette, for readers with any common colour blindness.
 BLUE, VERMILION, GREEN, PURPLE, ORANGE = "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00"
@@ -21,9 +23,8 @@ _COLOURS = {
     "rbm_lazy": VERMILION,
     "truncated": PURPLE,
 }
-_SERIES = BLUE, VERMILION, GREEN, PURPLE, ORANGE
+_STRENGTHS = 0.5, 1.8  # of the palest and the darkest curve
 _MARKERS = "osD^PhvX"
-_LINES = "-", "--", ":", "-."
 _SYMBOLS = {"tau": "τ"}
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _MOST_TICKS = 9
@@ -56,19 +57,25 @@ def marker_of(algorithm: str) -> str:
     return dict(zip(_COLOURS, "so^PDv", strict=True))[algorithm]
 
 
+def tinted(colour: str, strength: float) -> str:
+    """The colour as it looks on white at this opacity. Above 1, it is darkened instead."""
+    rgb = np.array(to_rgb(colour))
+    mixed = 1 - strength * (1 - rgb) if strength <= 1 else rgb / strength
+    return to_hex(tuple(mixed))
+
+
 def curve_styles(curves: Sequence[Mapping[str, Any]]) -> list[Style]:
-    """Colour tells algorithms apart, or the curves of the one algorithm."""
+    """An algorithm has its own colour, and its curves go from pale to dark in their order."""
     algorithms = [curve["algorithm"] for curve in curves]
-    places = [algorithms[:index].count(algorithm) for index, algorithm in enumerate(algorithms)]
-    is_one = len(set(algorithms)) == 1
-    return [
-        {
-            "color": _SERIES[index % len(_SERIES)] if is_one else colour_of(algorithm),
-            "marker": _MARKERS[(place if max(places) else index) % len(_MARKERS)],
-            "linestyle": _LINES[place % len(_LINES)],
-        }
-        for index, (algorithm, place) in enumerate(zip(algorithms, places, strict=True))
-    ]
+    are_alone = len(set(algorithms)) == len(algorithms)
+    styles = []
+    for index, algorithm in enumerate(algorithms):
+        place = algorithms[:index].count(algorithm)
+        count = algorithms.count(algorithm)
+        strength = np.geomspace(*_STRENGTHS, count)[place] if count > 1 else 1
+        marker = marker_of(algorithm) if are_alone else _MARKERS[place % len(_MARKERS)]
+        styles.append({"color": tinted(colour_of(algorithm), strength), "marker": marker})
+    return styles
 
 
 def plain(text: Any) -> str:
@@ -111,14 +118,12 @@ def _distinct_texts(values: Sequence[Any]) -> list[str]:
     return texts if len(set(texts)) == len(texts) else [plain(value) for value in values]
 
 
-def use_log_y(ax: Axes, why_empty: str) -> bool:
-    """With nothing positive to show, the panel says why instead, and this returns False."""
-    if ax.dataLim.y1 > 0:
-        ax.set_yscale("log")
-        set_log_ticks(ax.yaxis)
-        return True
-    say(ax, why_empty)
-    return False
+def use_log_y(ax: Axes, why_empty: str) -> None:
+    """It raises NothingToShow, with this reason, if nothing positive has been drawn."""
+    if not ax.dataLim.y1 > 0:
+        raise NothingToShow(why_empty)
+    ax.set_yscale("log")
+    set_log_ticks(ax.yaxis)
 
 
 def set_log_ticks(axis: Axis) -> None:

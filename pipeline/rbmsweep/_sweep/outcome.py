@@ -33,10 +33,9 @@ class Outcome:
     def tables(self) -> list["TextTable"]:
         from rbmsweep._sweep.figures.tables import table_of
 
-        tolerance = self.sweep.tolerance
         return [
-            table_of(label, summary, tolerance, _TABLE_ROWS)
-            for label, summary in self.summaries.items()
+            table_of(study.label, self.summaries[study.label], self.sweep.goal(study), _TABLE_ROWS)
+            for study in self.sweep.studies
         ]
 
     @cached_property

@@ -38,7 +38,7 @@ def publish_figures(outcome: Outcome, workers: Workers) -> None:
     inventory = outcome.inventory
     sweep = inventory.sweep
     attributes = inventory.output.summary_attributes()
-    figures = figures_of(sweep)
+    figures = figures_of(sweep, outcome.summaries)
     files = _drawn(figures, inventory, attributes["created"], workers) if figures else {}
     remarks = [*progress_remarks(inventory), *sweep.notes, *outcome.warnings]
     files[REPORT] = render_report(

@@ -26,7 +26,7 @@ def plan_sweep(sweep: CheckedConfig, output: SweepOutput) -> tuple[Inventory, Sw
     output.check_usable()
     inventory = Inventory(output, sweep)
     is_finished = inventory.is_complete and has_summary(inventory)
-    return inventory, make_plan(inventory, len(figures_of(sweep)), not is_finished)
+    return inventory, make_plan(inventory, len(figures_of(sweep, {})), not is_finished)
 
 
 @contextmanager

@@ -1,8 +1,8 @@
 """A forecast's fan chart and densities, from its dataset alone."""
 
 import json
-import math
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,15 +13,26 @@ from matplotlib.figure import Figure
 from rbmsweep._forecast.figures.tables import judged_first, variants_of
 from rbmsweep._forecast.figures.tails import tails_in
 from rbmsweep._forecast.statistics.multilevel import Z95
+from rbmsweep._plots.panels import NothingToShow, Panel, draw_panels
 from rbmsweep._plots.saving import drawing, figure_files
-from rbmsweep._plots.style import BLUE, GREEN, GREY, ORANGE, PURPLE, VERMILION, plain, say
+from rbmsweep._plots.style import (
+    BLUE,
+    GREEN,
+    GREY,
+    ORANGE,
+    PURPLE,
+    VERMILION,
+    plain,
+    tinted,
+    use_log_y,
+)
 
 _MOST_STATES = 9
 _COLUMNS = 3
 _MOST_ROWS = 4
 _MOST_VARIANTS = 4
 _RARE = 0.002  # a probability
-_BANDS = (0.01, 0.99, 0.15), (0.05, 0.95, 0.22), (0.25, 0.75, 0.35)  # quantiles, and opacity
+_BANDS = (0.01, 0.99, 0.15), (0.05, 0.95, 0.33), (0.25, 0.75, 0.56)  # quantiles, and shade
 _SNAPSHOTS = (BLUE, "-"), (VERMILION, "--"), (GREEN, "-."), (PURPLE, ":"), (ORANGE, "-")
 
 _FAN = (
@@ -29,6 +40,10 @@ _FAN = (
     "the 95% interval of that estimate. The accuracy is judged between the dotted lines."
 )
 _DENSITIES = "Probability densities, with 95% intervals that err on the wide side."
+_LOG_DENSITIES = (
+    "The same densities on a logarithmic axis, as far into the tails as their intervals leave "
+    "out zero. The dotted line is the Gaussian with the last snapshot's mean and variance."
+)
 _TAILS = (
     "The probability of passing each threshold on the way to a rare event, at the last judged time "
     "at which it is rare. The Gaussian has the same mean and variance as the model."
@@ -37,17 +52,13 @@ _TAILS = (
 DrawPanel = Callable[[Axes, xr.Dataset], None]
 
 
-class StateGrid(NamedTuple):
-    """A figure with the same kind of panel for each of several states and variants."""
-
+class FigurePlan(NamedTuple):
     name: str
     caption: str
-    draw: DrawPanel
-    panels: list[tuple[str, xr.Dataset]]  # each a title, and one state of one variant
-    columns: int
+    rows: list[list[Panel]]
 
 
-def figures_of(forecast: xr.Dataset) -> Iterator[StateGrid]:
+def figures_of(forecast: xr.Dataset) -> Iterator[FigurePlan]:
     events = json.loads(forecast.attrs["events"])
     means = forecast.moments.sel(statistic="mean")
     states = [state for state in judged_first(forecast) if means.sel(state=state).notnull().any()]
@@ -56,58 +67,72 @@ def figures_of(forecast: xr.Dataset) -> Iterator[StateGrid]:
         yield _grid("fan", _FAN, _fan, forecast, states)
     if with_densities:
         yield _grid("pdfs", _DENSITIES, _densities, forecast, with_densities)
+        yield _grid("log_pdfs", _LOG_DENSITIES, _log_densities, forecast, with_densities)
     if tails := _tail_panels(forecast):
-        columns = 2 if len(tails) == 4 else min(len(tails), _COLUMNS)
-        yield StateGrid("tails", _TAILS, _tail, tails, columns)
+        yield FigurePlan("tails", _TAILS, _in_rows(tails))
 
 
-def _tail_panels(forecast: xr.Dataset) -> list[tuple[str, xr.Dataset]]:
-    panels = [
-        (", ".join([title, *(f"{key} = {x}" for key, x in labels.items())]), tail)
+def _tail_panels(forecast: xr.Dataset) -> list[Panel]:
+    panels: list[Panel] = [
+        partial(_panel, _tail, _title(labels, title), tail)
         for labels, one in variants_of(forecast, _MOST_VARIANTS)
         for title, tail in tails_in(one)
     ]
     return panels[:_MOST_STATES]
 
 
-def draw_figure(grid: StateGrid, path: str) -> dict[str, bytes]:
-    """Its files, by name."""
-    rows = math.ceil(len(grid.panels) / grid.columns)
+def draw_figure(plan: FigurePlan, path: str) -> dict[str, bytes]:
+    """Its files, by name. There are none if no panel has anything to show."""
     with drawing():
-        figure = Figure((max(4.2 * grid.columns, 7), 3 * rows + 0.7), layout="constrained")
+        figure = Figure(layout="constrained")
+        rows = draw_panels(figure, plan.rows)
+        if not rows:
+            return {}
+        columns = max(map(len, rows))
+        figure.set_size_inches(max(4.2 * columns, 7), 3 * len(rows) + 0.7)
         legend: dict[str, Any] = {}
-        for index, (title, data) in enumerate(grid.panels, 1):
-            ax = figure.add_subplot(rows, grid.columns, index, title=plain(title))
-            if np.isnan(data.moments.sel(statistic="mean")).all():
-                say(ax, f"{plain(data.state.item())} has no values")
-                continue
-            grid.draw(ax, data)
+        for ax in figure.axes:
             handles, texts = ax.get_legend_handles_labels()
-            legend = dict(zip(texts, handles, strict=True)) | legend
+            legend |= dict(zip(texts, handles, strict=True))
         if legend:
-            figure.legend(legend.values(), legend, loc="outside upper center", ncols=6)
+            most = 7 if columns > 2 else 5
+            figure.legend(legend.values(), legend, loc="outside upper center", ncols=most)
         return figure_files(figure, path)
 
 
 def _grid(
     name: str, caption: str, draw: DrawPanel, forecast: xr.Dataset, states: list[str]
-) -> StateGrid:
+) -> FigurePlan:
     """Several variants stand side by side, with a row for each state."""
     variants = list(variants_of(forecast, _MOST_VARIANTS))
-    if len(variants) > 1:
-        shown = states[:_MOST_ROWS]
-        columns = len(variants)
-    else:
-        shown = states[:_MOST_STATES]
-        columns = 2 if len(shown) == 4 else min(len(shown), _COLUMNS)
-    panels = [
-        (", ".join(f"{key} = {x}" for key, x in labels.items()), one.sel(state=state))
+    has_several = len(variants) > 1
+    shown = states[: _MOST_ROWS if has_several else _MOST_STATES]
+    panels: list[Panel] = [
+        partial(_panel, draw, _title(labels), one.sel(state=state))
         for state in shown
         for labels, one in variants
     ]
     if len(panels) < len(states) * forecast.status.size:
         caption += " The dataset has more states or variants than are shown."
-    return StateGrid(name, caption, draw, panels, columns)
+    return FigurePlan(name, caption, _in_rows(panels, len(variants) if has_several else None))
+
+
+def _in_rows(panels: list[Panel], columns: int | None = None) -> list[list[Panel]]:
+    if columns is None:
+        columns = 2 if len(panels) == 4 else _COLUMNS
+    return [panels[start : start + columns] for start in range(0, len(panels), columns)]
+
+
+def _title(labels: dict[str, Any], *heads: str) -> str:
+    return plain(", ".join([*heads, *(f"{key} = {x}" for key, x in labels.items())]))
+
+
+def _panel(draw: DrawPanel, title: str, data: xr.Dataset, ax: Axes) -> None:
+    """`data` is one state of one variant."""
+    if np.isnan(data.moments.sel(statistic="mean")).all():
+        raise NothingToShow("no values")
+    ax.set_title(title)
+    draw(ax, data)
 
 
 def _fan(ax: Axes, data: xr.Dataset) -> None:
@@ -124,11 +149,11 @@ def _fan(ax: Axes, data: xr.Dataset) -> None:
         ax.set_ylim(bottom=0)
         _zoom_to_window(ax, data, high)
     else:
-        for below, above, alpha in _BANDS:
+        for below, above, shade in _BANDS:
             band = data.quantiles.sel(quantile=[below, above])
             text = f"{below:.0%} to {above:.0%}"
-            ax.fill_between(times, *band.values, color=BLUE, alpha=alpha, linewidth=0, label=text)
-        ax.plot(times, data.quantiles.sel(quantile=0.5), color=BLUE, label="median")
+            ax.fill_between(times, *band.values, color=tinted(BLUE, shade), linewidth=0, label=text)
+        ax.plot(times, data.quantiles.sel(quantile=0.5), color=tinted(BLUE, 1.5), label="median")
         ax.plot(times, mean, color="black", linestyle="--", linewidth=1.2, label="mean")
         ax.set_ylabel(plain(state))
     for end in data.attrs["window"]:
@@ -179,10 +204,29 @@ def _densities(ax: Axes, data: xr.Dataset) -> None:
     if start < end and (data.moments.sel(statistic="variance", time=slice(start, end)) > 0).any():
         _density(ax, data, "window_", color=GREY, linewidth=1, label=f"t = {start:g} to {end:g}")
     ax.set(xlabel=plain(data.state.item()), ylabel="density")
-    if ax.lines:
-        ax.set_ylim(bottom=0)
-    else:
-        say(ax, "no spread")
+    if not ax.lines:
+        raise NothingToShow("no spread")
+    ax.set_ylim(bottom=0)
+
+
+def _log_densities(ax: Axes, data: xr.Dataset) -> None:
+    resolved = {
+        name: data[name].where(data[name] > Z95 * data[f"{name}_stderr"])
+        for name in ("pdf", "window_pdf")
+    }
+    _densities(ax, data.assign(resolved))
+    densities = np.concatenate([line.get_ydata() for line in ax.lines])
+    if np.isnan(densities).all():
+        raise NothingToShow("too few members")
+    ax.set_ylim(np.nanmin(densities) / 2, 2 * np.nanmax(densities))
+    use_log_y(ax, "too few members")
+
+    last = data.moments.sel(time=data.snapshot[-1], statistic=["mean", "variance"])
+    mean, variance = last.values
+    if variance > 0:
+        x = np.linspace(*ax.get_xlim(), 200)
+        gaussian = np.exp(-((x - mean) ** 2) / (2 * variance)) / np.sqrt(2 * np.pi * variance)
+        ax.plot(x, gaussian, "k:", linewidth=1, scalex=False, label="Gaussian")
 
 
 def _density(ax: Axes, data: xr.Dataset, prefix: str, **style: Any) -> None:

@@ -25,7 +25,8 @@ def render_forecast(
             for plan in figures_of(forecast):
                 name = f"{plan.name}_{stem}"
                 files |= draw_figure(plan, f"{FORECAST_FIGURES}/{name}")
-                images.append((name, plan.caption, files[f"{FORECAST_FIGURES}/{name}.png"]))
+                if png := files.get(f"{FORECAST_FIGURES}/{name}.png"):
+                    images.append((name, plan.caption, png))
         *results, levels = tables_of(label, forecast)
         sections.append((label, forecast.attrs, results, levels, images))
 

@@ -13,6 +13,7 @@ from rbmsweep._forecast.statistics.multilevel import Z95
 from rbmsweep._plots.tables import TextTable
 
 _MOST_VARIANTS = 200
+_QUANTILES = {"5th percentile": 0.05, "median": 0.5, "95th percentile": 0.95}
 
 
 def variants_of(forecast: xr.Dataset, most: int) -> Iterator[tuple[dict[str, Any], xr.Dataset]]:
@@ -49,11 +50,13 @@ def tables_of(label: str, forecast: xr.Dataset) -> list[TextTable]:
     remarks = [*savings, *forecast.attrs["remarks"].splitlines()[:_MOST_VARIANTS]]
     if more > 0:
         remarks.append(f"{more:,} more variants are in the dataset.")
-    result_columns = [*vary, "state", "mean", "variance", "5%", "median", "95%", "step error"]
+    result_columns = [*vary, "state", "mean", "variance", *_QUANTILES, "step error"]
     level_columns = [*vary, "level", "modes", "dt", "members", "CPU s"]
     event_columns = [*vary, "event", "probability", "that is", "step error"]
     tables = [
-        TextTable(f"{label} at t = {end:g}, with 95% intervals", result_columns, results, 0, []),
+        TextTable(
+            f"{label} at t = {end:g}, with 95% intervals after ±", result_columns, results, 0, []
+        ),
         TextTable(
             f"{label}: events at t = {end:g}, with 95% intervals", event_columns, events, 0, []
         ),
@@ -67,7 +70,7 @@ def _results(at_end: xr.Dataset) -> Iterator[list[str]]:
     chosen = at_end.sel(state=states, statistic=["mean", "variance"])
     moments = chosen.moments.values.T
     stderr = chosen.moments_stderr.values.T
-    quantiles = chosen.quantiles.sel(quantile=[0.05, 0.5, 0.95]).values.T
+    quantiles = chosen.quantiles.sel(quantile=list(_QUANTILES.values())).values.T
     for index, state in enumerate(chosen.state.values):
         if not np.isnan(moments[index, 0]):
             intervals = map(_with_error, moments[index], Z95 * stderr[index])

@@ -1,20 +1,25 @@
 """Which figures a sweep gets, and the panels in each. This imports no matplotlib."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
+import xarray as xr
+
 from rbmsweep._config.study import CheckedConfig, Study
 from rbmsweep._plots.report import file_stems
-from rbmsweep._sweep.statistics.distributions import pair_labels
+from rbmsweep._sweep.figures.focus import Focus, focus_of
 
 _MOST_ROWS = 8
 _MOST_STATES = 5
 _MOST_SNAPSHOTS = 2
-_ERRORS = (
-    "Left: E2, the error of the second moment against the reference, which includes sampling "
-    "noise. Right: the bias against the paired mc runs, which is the method's own error."
+_JUDGED = (
+    "The error in % is the largest that the verdict judges. It must lie under the dashed line, "
+    "and so must its bar, which reaches up to the 95% bound."
 )
+_E2 = "E2 is the error of the second moment against the reference, with sampling noise."
+_BIAS = "The bias against paired mc runs is the method's own error, with its 95% interval."
+_ERRORS = f"{_JUDGED} {_E2} Its bars span 10% to 90% of the seeds. {_BIAS} Slopes are the bias's."
 
 _VERDICT = (
     "Each setting's largest error against its cost at equal sampling error. Bars reach up to the "
@@ -35,35 +40,26 @@ class FigurePlan:
     caption: str
     rows: list[list[PanelPlan]]
     panel_inches: tuple[float, float]
+    has_row_legends: bool = False
     shares_legend: bool = False
     shares_title: bool = False
     shares_colour_bar: bool = False
 
 
-def figures_of(sweep: CheckedConfig) -> list[FigurePlan]:
+def figures_of(sweep: CheckedConfig, summaries: Mapping[str, xr.Dataset]) -> list[FigurePlan]:
+    """A panel may yet turn out to have nothing to show. A plan needs no summaries to count."""
     if not sweep.figures:
         return []
-    figures = [page for figure in _of_all_models(sweep) for page in _pages(figure)]
+    focus = {x.label: focus_of(x, sweep.goal(x), summaries.get(x.label)) for x in sweep.studies}
+    figures = [page for figure in _of_all_models(sweep, focus) for page in _pages(figure)]
     for study in sweep.studies:
-        figures += _densities(study)
+        figures += _densities(study, focus[study.label])
     stems = file_stems([figure.name for figure in figures])
     return [replace(figure, name=stem) for figure, stem in zip(figures, stems, strict=True)]
 
 
-def _of_all_models(sweep: CheckedConfig) -> Iterator[FigurePlan]:
+def _of_all_models(sweep: CheckedConfig, focus: Mapping[str, Focus]) -> Iterator[FigurePlan]:
     studies = sweep.studies
-
-    def both_errors(plot: str, chosen: Sequence[Study]) -> list[list[PanelPlan]]:
-        """Show E2 and the bias of each model's first judged state."""
-        return [
-            [
-                PanelPlan(
-                    plot, study.label, {"error": error, "state": sweep.judged_states(study)[0]}
-                )
-                for error in ("E2", "bias")
-            ]
-            for study in chosen
-        ]
 
     def side_by_side(plot: str, chosen: Sequence[Study]) -> list[list[PanelPlan]]:
         panels = [PanelPlan(plot, study.label) for study in chosen]
@@ -75,23 +71,24 @@ def _of_all_models(sweep: CheckedConfig) -> Iterator[FigurePlan]:
     varied = [name for study in studies for name in study.vary]
     for name in dict.fromkeys(["p", "tau", "dt", "N1", *varied]):
         chosen = [study for study in studies if len((study.labels | study.vary).get(name, ())) > 1]
-        rows = both_errors(f"error_vs_{name}", chosen)
-        yield FigurePlan(f"error_vs_{name}", f"Error against {name}. {_ERRORS}", rows, (7.6, 4))
+        rows = [_errors_against(name, study, focus[study.label]) for study in chosen]
+        has_bias = any(_has_rivals(study) for study in chosen)
+        caption = f"Error against {name}. {_ERRORS if has_bias else _E2}"
+        yield FigurePlan(f"error_vs_{name}", caption, rows, (4.4, 4), has_row_legends=True)
 
     rows = side_by_side("error_vs_cost", studies)
-    caption = "Error against CPU time. Batching pays where its line lies left of that of mc."
+    caption = "Error against CPU time. An algorithm pays where its line lies left of that of mc."
     yield FigurePlan("error_vs_cost", caption, rows, (5.8, 4.2))
-    rows = both_errors("error_in_time", studies)
-    yield FigurePlan("error_in_time", f"Error in time. {_ERRORS}", rows, (7.2, 3.8))
-    rows = [
-        [
-            PanelPlan("trajectories", study.label, {"state": x})
-            for x in sweep.judged_states(study)[:2]
-        ]
-        for study in studies
-    ]
+    rows = [_errors_in_time(label, own) for label, own in focus.items()]
+    caption = f"Error in time. {_E2} {_BIAS if with_rivals else ''}"
+    yield FigurePlan("error_in_time", caption, rows, (6, 3.8), has_row_legends=True)
+
+    rows = [_of_states("trajectories", label, own.paths[:2]) for label, own in focus.items()]
     caption = "One member under each algorithm, with the same start and resolved noise."
-    yield FigurePlan("trajectories", caption, rows, (6.8, 3))
+    yield FigurePlan("trajectories", caption, rows, (5.5, 3), has_row_legends=True)
+    rows = [_of_states("probability", label, own.events[:3]) for label, own in focus.items()]
+    caption = "The probability of each event, which is the share of members that it holds for."
+    yield FigurePlan("probability", caption, rows, (5, 3.2), has_row_legends=True)
 
     with_modes = [study.label for study in studies if study.spectrum]
     rows = [[PanelPlan(plot, x) for plot in ("spectrum", "decorrelation_time")] for x in with_modes]
@@ -100,23 +97,46 @@ def _of_all_models(sweep: CheckedConfig) -> Iterator[FigurePlan]:
     yield FigurePlan("energy", "Energy of the leading and the remaining modes.", rows, (12, 3))
 
 
+def _errors_against(name: str, study: Study, focus: Focus) -> list[PanelPlan]:
+    plot = f"error_vs_{name}"
+    judged = PanelPlan(plot, study.label, {"error": "judged"})
+    if focus.has_batch_noise:
+        # E2 and the bias are of the second moment, and so would show that noise.
+        return [judged]
+    of_state = [
+        PanelPlan(plot, study.label, {"error": error, "state": focus.state})
+        for error in ("E2", "bias")
+    ]
+    return of_state if name == "N1" else [judged, *of_state]
+
+
+def _errors_in_time(label: str, focus: Focus) -> list[PanelPlan]:
+    errors = ("bias",) if focus.has_batch_noise else ("E2", "bias")
+    return [PanelPlan("error_in_time", label, {"error": x, "state": focus.state}) for x in errors]
+
+
+def _of_states(plot: str, label: str, states: Sequence[str]) -> list[PanelPlan]:
+    return [PanelPlan(plot, label, {"state": state}) for state in states]
+
+
 def _has_rivals(study: Study) -> bool:
     """Return whether anything is run besides mc at the model's own step."""
     return len(study.axes.algorithm) > 1 or len(study.labels.get("dt", ())) > 1
 
 
 def _pages(figure: FigurePlan) -> Iterator[FigurePlan]:
-    for page, start in enumerate(range(0, len(figure.rows), _MOST_ROWS)):
+    rows = [row for row in figure.rows if row]
+    for page, start in enumerate(range(0, len(rows), _MOST_ROWS)):
         name = f"{figure.name}_{page + 1}" if page else figure.name
-        yield replace(figure, name=name, rows=figure.rows[start : start + _MOST_ROWS])
+        yield replace(figure, name=name, rows=rows[start : start + _MOST_ROWS])
 
 
-def _densities(study: Study) -> Iterator[FigurePlan]:
+def _densities(study: Study, focus: Focus) -> Iterator[FigurePlan]:
     label = study.label
     axes = study.axes
-    states = study.models[-1].states
     # Observables were asked for by name, so they come before the modes.
-    observed = list(study.observables)[: 2 * _MOST_STATES]
+    observed = [x for x in focus.continuous if x in study.observables][: 2 * _MOST_STATES]
+    states = [x for x in focus.continuous if x not in study.observables]
     shown = [*states[: max(_MOST_STATES - len(observed), 1)], *observed]
     times = study.timing.times()[list(study.measures.snapshots[:_MOST_SNAPSHOTS])]
     views = [*({"snapshot": float(time)} for time in times), {}]
@@ -135,8 +155,8 @@ def _densities(study: Study) -> Iterator[FigurePlan]:
         f"pdfs_{label}", caption, rows, (3.3, 3), shares_legend=True, shares_title=True
     )
 
-    pairs = pair_labels(study.states)[:3]
-    if pairs and study.measures.joint_bins:
+    pairs = focus.pairs[:3]
+    if pairs:
         first_rival = next((name for name in axes.algorithm if name != "mc"), "mc")
         smallest = {"algorithm": first_rival, "N1": axes.N1[0]}
         rows = [

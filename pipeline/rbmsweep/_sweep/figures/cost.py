@@ -3,11 +3,10 @@
 import numpy as np
 from matplotlib.axes import Axes
 
+from rbmsweep._plots.panels import NothingToShow
 from rbmsweep._plots.style import (
     add_legend,
-    colour_of,
     curve_styles,
-    plain,
     set_log_ticks,
     use_log_y,
 )
@@ -28,18 +27,19 @@ def error_against_cost(ax: Axes, selection: Selection, tolerance: float | None) 
         seconds = seconds[order]
         errors = errors[order]
         is_best = errors <= np.minimum.accumulate(errors)
-        style["color"] = colour_of(algorithm)
         ax.plot(
             seconds[~is_best], errors[~is_best], style["marker"], alpha=0.3, color=style["color"]
         )
         ax.plot(seconds[is_best], errors[is_best], label=algorithm, **style)
 
+    if sum(np.size(line.get_xdata()) for line in ax.lines) < 2:
+        raise NothingToShow("there are no two finished settings to compare")
     ax.set_title(selection.title(held, seeds_text([selection.get("seeds_done", held)])))
     ax.set_xlabel("CPU seconds of stepping, for one run")
-    ax.set_ylabel(f"E2 of {plain(held['state'])}, {selection.window_text}")
-    if use_log_y(ax, "no finished runs"):
-        ax.set_xscale("log")
-        set_log_ticks(ax.xaxis)
-        if tolerance:
-            ax.axhline(tolerance, color="black", linestyle=":", label="tolerance")
-        add_legend(ax, title="lines join the best settings", title_fontsize="small")
+    ax.set_ylabel(f"E2 of {selection.state_text(held['state'])}, {selection.window_text}")
+    use_log_y(ax, "no finished runs")
+    ax.set_xscale("log")
+    set_log_ticks(ax.xaxis)
+    if tolerance:
+        ax.axhline(tolerance, color="black", linestyle=":", label="tolerance")
+    add_legend(ax, title="lines join the best settings", title_fontsize="small")

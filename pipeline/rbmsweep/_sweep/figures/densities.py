@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 
 from rbmsweep._config.study import joint_pairs
+from rbmsweep._plots.panels import NothingToShow
 from rbmsweep._plots.style import (
     Style,
     add_legend,
@@ -14,11 +15,11 @@ from rbmsweep._plots.style import (
     labels_text,
     marker_of,
     plain,
-    say,
     set_log_ticks,
     use_log_y,
 )
 from rbmsweep._statistics import Floats
+from rbmsweep._sweep.figures.focus import events_of
 from rbmsweep._sweep.figures.selection import Selection, seeds_text
 from rbmsweep._sweep.statistics.distributions import pair_labels
 
@@ -28,9 +29,13 @@ def pdfs(ax: Axes, selection: Selection) -> None:
     x = selection.get(f"{prefix}bin_centers", held).values
     at_time = held | {"time": held.get("snapshot")}
     reference = selection.get(f"reference_{prefix}pdf", held).values
+    if (reference > 0).sum() < 2:
+        raise NothingToShow("no finished reference, or no spread")
     ax.plot(x, _positive(reference), "k", label=f"mc, N = {selection.summary.attrs['N']:,}")
-    moments = selection.get(f"reference_{prefix}moments", at_time)
-    ax.plot(x, _gaussian(x, moments), "k--", linewidth=0.9, label="Gaussian fits")
+    has_fits = held["state"] not in events_of(selection.summary)
+    if has_fits:
+        moments = selection.get(f"reference_{prefix}moments", at_time)
+        ax.plot(x, _gaussian(x, moments), "k--", linewidth=0.9, label="Gaussian fits")
 
     top = np.max(reference)
     sizes = selection.values("N1")
@@ -43,8 +48,9 @@ def pdfs(ax: Axes, selection: Selection) -> None:
             style: Style = {"color": colour, "label": f"{labels_text(curve)}, {seeds}"}
             if sizes[0] == N1:
                 ax.plot(x, density, marker_of(algorithm), markersize=3, **style)
-                moments = selection.over_seeds(f"{prefix}moments", at_time, curve)
-                ax.plot(x, _gaussian(x, moments), "--", color=colour, linewidth=0.9)
+                if has_fits:
+                    moments = selection.over_seeds(f"{prefix}moments", at_time, curve)
+                    ax.plot(x, _gaussian(x, moments), "--", color=colour, linewidth=0.9)
             else:
                 ax.plot(x, density, linewidth=1.1, **style)
             top = np.fmax.reduce(density, initial=top)
@@ -54,10 +60,10 @@ def pdfs(ax: Axes, selection: Selection) -> None:
         ylabel="density",
     )
     ax.locator_params(axis="x", nbins=4)
-    if use_log_y(ax, "no finished reference, or no finite values"):
-        ax.set_ylim(reference[reference > 0].min() / 3, top * 2)
-        set_log_ticks(ax.yaxis)
-        add_legend(ax)
+    use_log_y(ax, "no finished runs")
+    ax.set_ylim(reference[reference > 0].min() / 3, top * 2)
+    set_log_ticks(ax.yaxis)
+    add_legend(ax)
 
 
 def joint_pdf(ax: Axes, selection: Selection) -> None:
@@ -80,7 +86,7 @@ def joint_pdf(ax: Axes, selection: Selection) -> None:
     ax.set(xlabel=plain(states[0]), ylabel=plain(states[1]))
     ax.locator_params(nbins=4)
     if not (density > 0).any():
-        return say(ax, "no finished runs")
+        raise NothingToShow("no finished runs")
     x, y = (selection.get(f"{prefix}bin_edges", held, {"state": state}).values for state in states)
     extent = x[0], x[-1], y[0], y[-1]
     options: Style = {"origin": "lower", "aspect": "auto", "interpolation": "none"}

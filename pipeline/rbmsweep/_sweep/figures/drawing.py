@@ -2,8 +2,10 @@
 
 import functools
 from collections.abc import Mapping
+from typing import Any
 
 import xarray as xr
+from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
@@ -12,14 +14,16 @@ from matplotlib.ticker import FixedLocator
 
 from rbmsweep._config.study import Goal
 from rbmsweep._plots.fonts import plain_font, register
+from rbmsweep._plots.panels import Panel, draw_panels
 from rbmsweep._plots.saving import drawing, figure_files
-from rbmsweep._plots.style import RC, add_colour_bar
+from rbmsweep._plots.style import BESIDE, RC, add_colour_bar
 from rbmsweep._storage.bucket import open_directory
 from rbmsweep._sweep.figures.catalogue import FigurePlan
 from rbmsweep._sweep.figures.panels import prepare
 from rbmsweep._sweep.stores.reading import open_summary_group
 
 _PNG_COMPRESSION = 3  # A sweep has many large figures, and more would slow it down.
+_LEGEND_INCHES = 2.4
 
 
 def prepare_to_draw() -> None:
@@ -29,20 +33,27 @@ def prepare_to_draw() -> None:
 def draw_figure(
     plan: FigurePlan, root: str, summary_fingerprint: str, goals: Mapping[str, Goal]
 ) -> dict[str, bytes]:
-    """The files, by name."""
-    rows = len(plan.rows)
-    columns = max(map(len, plan.rows))
-    width, height = plan.panel_inches
-    size = width * columns, height * rows + 0.6 * plan.shares_legend
+    """The files, by name. There are none if no panel has anything to show."""
+
+    def panel(plot: str, model: str, labels: Mapping[str, Any]) -> Panel:
+        summary = _summary(root, summary_fingerprint, model)
+        return prepare(plot, model, summary, labels, goals[model])
+
     with drawing(), plain_font():
-        figure = Figure(size, dpi=RC["savefig.dpi"])
+        figure = Figure(dpi=RC["savefig.dpi"])
         FigureCanvasAgg(figure)
-        grid = figure.add_gridspec(rows, columns)
-        for row, panels in enumerate(plan.rows):
-            for column, (plot, model, labels) in enumerate(panels):
-                summary = _summary(root, summary_fingerprint, model)
-                draw = prepare(plot, model, summary, labels, goals[model])
-                draw(figure.add_subplot(grid[row, column]))
+        rows = draw_panels(figure, [[panel(*each) for each in row] for row in plan.rows])
+        if not rows:
+            return {}
+        columns = max(map(len, rows))
+        width, height = plan.panel_inches
+        figure.set_size_inches(
+            width * columns + _LEGEND_INCHES * plan.has_row_legends,
+            height * len(rows) + 0.6 * plan.shares_legend,
+        )
+        if plan.has_row_legends:
+            for row in rows:
+                _join_legends(row, is_full=len(row) == columns)
         if plan.shares_legend:
             _share_legend(figure, columns)
         if plan.shares_title:
@@ -79,11 +90,27 @@ def _add_colour_bar(figure: Figure) -> None:
         add_colour_bar(image, cax=figure.add_axes((1 - 0.95 / width, 0.3, 0.15 / width, 0.4)))
 
 
+def _join_legends(row: list[Axes], is_full: bool) -> None:
+    """Put one legend beside the row. Of a curve's labels, the one with its slope is kept."""
+    entries = {}
+    for ax in row:
+        for handle, label in zip(*ax.get_legend_handles_labels(), strict=True):
+            entries[label.partition("\n")[0]] = handle, label
+        if legend := ax.get_legend():
+            legend.remove()
+    if entries:
+        handles, labels = zip(*entries.values(), strict=True)
+        size = 9 if sum(label.count("\n") + 1 for label in labels) <= 16 else 7.5
+        legend = row[-1].legend(handles, labels, fontsize=size, labelspacing=0.3, **BESIDE)
+        # Beside a short row there is room already.
+        legend.set_in_layout(is_full)
+
+
 def _share_legend(figure: Figure, columns: int) -> None:
     legends = [legend for ax in figure.axes if (legend := ax.get_legend())]
     if legends:
         handles, labels = legends[0].axes.get_legend_handles_labels()
-        figure.legend(handles, labels, loc="lower center", ncols=columns)
+        figure.legend(handles, labels, loc="lower center", ncols=max(columns, 2))
     for legend in legends:
         legend.remove()
 

@@ -6,12 +6,12 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from rbmsweep._config.study import Goal
+from rbmsweep._plots.panels import NothingToShow
 from rbmsweep._plots.style import (
     GREY,
     add_legend,
     colour_of,
     marker_of,
-    say,
     set_log_ticks,
     value_text,
 )
@@ -30,7 +30,7 @@ def verdict(ax: Axes, selection: Selection, goal: Goal) -> None:
     ax.set_title(selection.title(held, selection.window_text))
     ax.set(xlabel="CPU time, relative to mc", ylabel="error of mean and variance, %")
     if table.empty:
-        return say(ax, "no rival of mc has an error to show")
+        raise NothingToShow("no rival of mc has an error to show")
 
     for algorithm, own in table.groupby("algorithm"):
         colour = colour_of(algorithm)

@@ -20,10 +20,8 @@ def spectrum(ax: Axes, selection: Selection) -> None:
 
 def decorrelation_time(ax: Axes, selection: Selection) -> None:
     _against_k(ax, selection, "decorrelation_time", "decorrelation time")
-    if ax.get_yscale() == "log":
-        dt = selection.summary.attrs["dt"]
-        ax.axhline(dt, color=GREY, linestyle=":", label="the step dt")
-        add_legend(ax)
+    ax.axhline(selection.summary.attrs["dt"], color=GREY, linestyle=":", label="the step dt")
+    add_legend(ax)
 
 
 def energy_in_time(ax: Axes, selection: Selection) -> None:
@@ -33,8 +31,8 @@ def energy_in_time(ax: Axes, selection: Selection) -> None:
         energy = selection.get(f"{name}_energy", held)
         ax.plot(time, energy, color=colour, linewidth=0.7, label=f"{name} modes, {label}")
     ax.set(title=selection.title(held, "mc, one member"), xlabel="time", ylabel="Σ |v_k|²")
-    if use_log_y(ax, "no finished runs"):
-        add_legend(ax, **BESIDE)
+    use_log_y(ax, "no finished runs")
+    add_legend(ax, **BESIDE)
 
 
 def _against_k(ax: Axes, selection: Selection, variable: str, name: str) -> None:
@@ -45,7 +43,7 @@ def _against_k(ax: Axes, selection: Selection, variable: str, name: str) -> None
     ax.plot(k[:K1], values[:K1], "o", color=BLUE, label="resolved")
     ax.plot(k[K1:], values[K1:], ".", color=VERMILION, label="batched")
     ax.set(title=selection.title(held, "mc", selection.window_text), xlabel="mode k", ylabel=name)
-    if use_log_y(ax, "no finished runs"):
-        ax.set_xscale("log")
-        set_log_ticks(ax.xaxis)
-        add_legend(ax)
+    use_log_y(ax, "no finished runs")
+    ax.set_xscale("log")
+    set_log_ticks(ax.xaxis)
+    add_legend(ax)

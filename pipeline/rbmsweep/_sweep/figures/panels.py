@@ -10,10 +10,13 @@ from matplotlib.axes import Axes
 from rbmsweep._config.study import Goal
 from rbmsweep._errors import InputError, suggest
 from rbmsweep._sweep.figures import cost, densities, errors, frontier, in_time, modes
+from rbmsweep._sweep.figures.focus import costed_state, deciding_state, events_of
 from rbmsweep._sweep.figures.selection import Selection
 from rbmsweep._sweep.stores.summary_format import point_of
 
 Plot: TypeAlias = Callable[[Axes, Selection], None]
+
+_ERRORS = "E2", "bias", "judged"
 
 
 def prepare(
@@ -22,8 +25,8 @@ def prepare(
     """Check the request before there are axes, and return what draws it."""
     chosen = dict(labels)
     error = chosen.pop("error", "E2")
-    if error not in ("E2", "bias"):
-        raise InputError(f"unknown error {error!r}. {suggest(str(error), ['E2', 'bias'])}")
+    if error not in _ERRORS:
+        raise InputError(f"unknown error {error!r}. {suggest(str(error), _ERRORS)}")
     plots = _plots(summary, error, goal)
     if name not in plots:
         raise InputError(f"{model} has no plot {name!r} of {error}. {suggest(name, plots)}")
@@ -33,16 +36,34 @@ def prepare(
     for key in chosen:
         if key not in dimensions:
             raise InputError(f"unknown label {key!r}. {suggest(key, [*dimensions, 'error'])}")
+    if "state" not in chosen and error != "judged":
+        chosen |= _default_state(name, summary, goal)
     selection = Selection(model, summary, chosen)
     return lambda ax: plots[name](ax, selection)
 
 
+def _default_state(name: str, summary: xr.Dataset, goal: Goal) -> dict[str, str]:
+    if name == "error_vs_cost":
+        return {"state": costed_state(summary, goal)}
+    if name.startswith("error_"):
+        return {"state": deciding_state(summary, goal)}
+    if name == "probability" and (events := events_of(summary)):
+        return {"state": events[0]}
+    return {}
+
+
 def _plots(summary: xr.Dataset, error: str, goal: Goal) -> dict[str, Plot]:
-    against = errors.E2_against if error == "E2" else errors.bias_against
+    against: dict[str, Callable[..., None]] = {
+        "E2": errors.E2_against,
+        "bias": errors.bias_against,
+        "judged": partial(errors.judged_against, goal=goal),
+    }
     plots: dict[str, Plot] = {
-        f"error_vs_{name}": partial(against, along=name)
+        f"error_vs_{name}": partial(against[error], along=name)
         for name in (*point_of(summary)[1:], *summary.attrs["vary"])
     }
+    if error == "judged":
+        return plots
     if error == "bias":
         return plots | {"error_in_time": in_time.bias_in_time}
     plots |= {
@@ -50,6 +71,7 @@ def _plots(summary: xr.Dataset, error: str, goal: Goal) -> dict[str, Plot]:
         "error_vs_cost": partial(cost.error_against_cost, tolerance=goal.tolerance),
         "verdict": partial(frontier.verdict, goal=goal),
         "trajectories": in_time.trajectories,
+        "probability": in_time.probability_in_time,
         "pdfs": densities.pdfs,
     }
     if "pair" in summary.dims:

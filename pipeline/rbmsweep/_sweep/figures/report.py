@@ -20,7 +20,7 @@ def render_report(
     remarks: Sequence[str],
     summary_attributes: Mapping[str, Any],
 ) -> bytes:
-    images = [files[f"figures/{plan.name}.png"] for plan in figures]
+    images = [(plan, files.get(f"figures/{plan.name}.png")) for plan in figures]
     return render_page(
         "_sweep/figures/report.html.jinja",
         sweep=sweep,
@@ -28,7 +28,7 @@ def render_report(
         verdict_columns=COLUMNS,
         accuracy=sweep.accuracy or DEFAULT_ACCURACY,
         tables=tables,
-        figures=list(zip(figures, images, strict=True)),
+        figures=[(plan, png) for plan, png in images if png],
         remarks=remarks,
         config=config_text(sweep),
         created=summary_attributes["created"],

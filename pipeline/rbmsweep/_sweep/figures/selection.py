@@ -9,6 +9,7 @@ import xarray as xr
 from rbmsweep._config.values import find_label, to_list
 from rbmsweep._ensembles.algorithms import UNBATCHED
 from rbmsweep._plots.style import labels_text, plain, symbol_of
+from rbmsweep._sweep.figures.focus import has_batch_noise
 from rbmsweep._sweep.figures.tables import seed_mean, window_text
 from rbmsweep._sweep.stores.summary_format import point_of
 
@@ -97,11 +98,12 @@ class Selection:
         rest = ", ".join(filter(None, (labels_text(shown), *details)))
         return f"{plain(self.model)}\n{rest}" if rest else plain(self.model)
 
+    def has_batch_noise(self, state: str) -> bool:
+        return has_batch_noise(self.summary, state, self.values("algorithm"))
+
     def state_text(self, state: str) -> str:
         """Name the state, and say so if a batch's own noise is part of its spread."""
-        is_batched = any(name not in UNBATCHED for name in self.values("algorithm"))
-        is_noisy = is_batched and state in self.summary.attrs.get("observables_with_totals", [])
-        return f"{plain(state)} (with batch noise)" if is_noisy else plain(state)
+        return f"{plain(state)} (with batch noise)" if self.has_batch_noise(state) else plain(state)
 
     @property
     def window_text(self) -> str:
@@ -112,7 +114,7 @@ def seeds_text(counts: Iterable[Any]) -> str:
     """Say how many seeds stand behind the points that are drawn."""
     found = sorted({int(count) for each in counts for count in np.ravel(each) if count > 0})
     if not found:
-        return "no seeds"
+        return ""
     if len(found) > 1:
         return f"{found[0]} to {found[-1]} seeds"
     return "1 seed" if found == [1] else f"{found[0]} seeds"

@@ -7,15 +7,19 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from rbmsweep._config.study import Goal
 from rbmsweep._ensembles.algorithms import UNBATCHED
 from rbmsweep._ensembles.engine import instability_text
 from rbmsweep._plots.tables import TextTable
+from rbmsweep._sweep.figures.focus import costed_state, has_batch_noise
 from rbmsweep._sweep.stores.summary_format import point_of
 
 
-def table_of(label: str, summary: xr.Dataset, tolerance: float | None, most_rows: int) -> TextTable:
-    """Tabulate the errors of the first state, with one row for each point."""
-    points = _points(summary)
+def table_of(label: str, summary: xr.Dataset, goal: Goal, most_rows: int) -> TextTable:
+    """Tabulate the errors of one state, with one row for each point."""
+    state = costed_state(summary, goal)
+    tolerance = goal.tolerance
+    points = _points(summary.sel(state=state, drop=True))
     vary = summary.attrs["vary"]
     point = point_of(summary)
     arrays = {name: points[name].transpose(*vary, *point).values for name in points.data_vars}
@@ -27,7 +31,9 @@ def table_of(label: str, summary: xr.Dataset, tolerance: float | None, most_rows
         found = [values[i] for values, i in zip(labels, index, strict=True)]
         cells = [str(value) for value in found[: len(vary)]]
         rows.append(cells + _cells_of_point(summary, found[len(vary) :], row))
-    title = f"{label}: error of E {summary['state'].values[0]}² at {window_text(summary)}"
+    title = f"{label}: error of E {state}² at {window_text(summary)}"
+    if has_batch_noise(summary, state, summary["algorithm"].values):
+        title += ", with a batch's own noise"
     columns = [*vary, *point, "seeds", "E2 ± std. error", "paired bias (95%)", "its rms", "CPU s"]
     remarks = list(_cheapest(points, vary, tolerance, most_rows)) if tolerance else []
     return TextTable(title, columns, rows, len(indices) - len(rows), remarks)
@@ -70,29 +76,31 @@ def instability_warning(label: str, summary: xr.Dataset) -> str | None:
 
 
 def _points(summary: xr.Dataset) -> xr.Dataset:
-    first = summary.isel(state=0, drop=True)
-    E2 = first["window_E2"].load()
-    seconds = first["cpu_seconds"].load()
+    """`summary` is at one state."""
+    E2 = summary["window_E2"].load()
+    seconds = summary["cpu_seconds"].load()
     count = E2.count("seed")
     mean = seed_mean(E2)
     variance = ((E2 - mean) ** 2).sum("seed") / (count - 1).where(count > 1)
-    has_p = first["algorithm"] != "mc"
-    has_tau = ~first["algorithm"].isin(UNBATCHED)
+    has_p = summary["algorithm"] != "mc"
+    has_tau = ~summary["algorithm"].isin(UNBATCHED)
     # A run that has no p or no tau stands at all of them, and is listed at the first.
-    is_first_p = first["p"] == first["p"][0].item()
-    is_first_tau = first["tau"] == first["tau"][0].item()
-    is_listed = (has_p | is_first_p) & (has_tau | is_first_tau) & first["mean_batch_size"].notnull()
+    is_first_p = summary["p"] == summary["p"][0].item()
+    is_first_tau = summary["tau"] == summary["tau"][0].item()
+    is_listed = (
+        (has_p | is_first_p) & (has_tau | is_first_tau) & summary["mean_batch_size"].notnull()
+    )
     if "dt" in point_of(summary):
-        is_listed = is_listed & (first["status"] != "missing").any("seed")
+        is_listed = is_listed & (summary["status"] != "missing").any("seed")
     variables = {
         "is_listed": is_listed.broadcast_like(mean),
-        "seeds": first["seeds_done"],
+        "seeds": summary["seeds_done"],
         "E2": mean,
         "E2_stderr": np.sqrt(variance / count.clip(min=1)),
-        "bias": first["window_bias"],
-        "bias_low": first["window_bias_low"],
-        "rms": first["window_bias_rms"],
-        "bias_high": first["window_bias_high"],
+        "bias": summary["window_bias"],
+        "bias_low": summary["window_bias_low"],
+        "rms": summary["window_bias_rms"],
+        "bias_high": summary["window_bias_high"],
         "seconds": seed_mean(seconds),
     }
     return xr.Dataset(variables).load()
