@@ -5,7 +5,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --ed
 
 PYTEST := $(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder
 
-.PHONY: demo test test-slow lint
+.PHONY: demo test test-slow lint docs
 
 demo: $(VENV)/has-rbmsweep
 	$(BIN)/rbmsweep run configs/quick.toml --out data/results/quick
@@ -22,6 +22,9 @@ lint: $(VENV)/has-tools
 	$(BIN)/lint-imports
 	$(BIN)/mypy
 
+docs: $(VENV)/has-tools
+	$(BIN)/python -m sphinx --quiet --fail-on-warning --fresh-env --conf-dir docs/site . build/site
+
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
@@ -30,5 +33,5 @@ $(VENV)/has-rbmsweep: pyproject.toml | $(BIN)/python
 	touch $@
 
 $(VENV)/has-tools: pyproject.toml | $(BIN)/python
-	$(INSTALL) '.[test,lint]'
+	$(INSTALL) '.[test,lint,docs]'
 	touch $@
