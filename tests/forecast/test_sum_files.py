@@ -8,6 +8,7 @@ import zlib
 import pytest
 
 import rbmsweep
+from rbmsweep._forecast.levels import variants
 from support.forecasts import assert_same_numbers, blocks_in, linear
 
 
@@ -45,3 +46,17 @@ def test_a_block_copied_over_another_changes_nothing(tmp_path, client, has_names
     assert_same_numbers(forecast(), sound)
     redone = {tmp_path / name for name, _ in blocks_in(tmp_path).items() - before.items()}
     assert redone == ({target} if has_names else {source, target})
+
+
+def test_sums_of_an_earlier_scheme_stay_and_are_said_to_be_redone(
+    tmp_path, client, monkeypatch, caplog
+):
+    rbmsweep.forecast(linear(), tmp_path, 0.2, client=client)
+    before = set(tmp_path.glob("sums/*/*/*"))
+    monkeypatch.setattr(variants, "scheme_version", lambda *_: 3)
+    with caplog.at_level("INFO", "rbmsweep"):
+        rbmsweep.forecast(linear(), tmp_path, 0.2, client=client)
+        rbmsweep.forecast(linear(), tmp_path, 0.1, client=client)
+    assert caplog.text.count("linear has sums from an earlier version") == 1
+    assert before
+    assert before < set(tmp_path.glob("sums/*/*/*"))

@@ -54,6 +54,7 @@ def run_forecast(
         if order.is_filled(output):
             progress.note("The forecast was already done.")
         else:
+            _note_superseded_sums(output, variants, progress)
             remove_copies(output.directory, {variant.folder for variant in variants})
             wanted = checked.accuracy or DEFAULT_ACCURACY
             # Choose each variant's levels, and say what the rest will cost.
@@ -80,6 +81,22 @@ def plot_forecast(output: Output, progress: Progress) -> dict[str, xr.Dataset]:
         forecasts = Forecasts(output).finished()
         publishing.publish_report(output, forecasts, _stored_config(output), has_figures=True)
     return forecasts
+
+
+def _note_superseded_sums(
+    output: Output, variants: Iterable[ForecastVariant], progress: Progress
+) -> None:
+    stored = {f"sums/{name}" for name in output.directory.names("sums")}
+    labels = [
+        variant.label
+        for variant in variants
+        if variant.folder not in stored and not stored.isdisjoint(variant.superseded_folders)
+    ]
+    for label in dict.fromkeys(labels):
+        progress.note(
+            f"{label} has sums from an earlier version of its scheme, which stepped in another "
+            "way. They stay on disk, and it is sampled again."
+        )
 
 
 def _shown(checked: CheckedConfig) -> str:

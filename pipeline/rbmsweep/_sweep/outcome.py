@@ -73,7 +73,7 @@ def _not_finite(summary: "xr.Dataset", observables: list[str]) -> list[str]:
 def redo_remarks(inventory: Inventory) -> list[str]:
     return [
         f"{count:,} runs of {algorithm} are stored from an earlier version of its scheme, which "
-        "regrouped with other random numbers. They stay on disk, and are redone."
+        "stepped or regrouped in another way. They stay on disk, and are redone."
         for algorithm, count in inventory.superseded().items()
     ]
 

@@ -77,8 +77,17 @@ class ForecastVariant(Variant):
     @cached_property
     def folder(self) -> str:
         """Named after all that decides a block's sums. What is judged does not."""
+        return self._folder_of(scheme_version("truncated", self.model, 0))
+
+    @property
+    def superseded_folders(self) -> list[str]:
+        """Where earlier versions of its scheme kept their sums."""
+        latest = scheme_version("truncated", self.model, 0)
+        return [self._folder_of(version) for version in range(1, latest)]
+
+    def _folder_of(self, scheme: int) -> str:
         model = self.model
-        versions = _SUMS_VERSION, scheme_version("truncated", model, 0)
+        versions = _SUMS_VERSION, scheme
         formulas = list(self.observables.values())
         digest = _digest(versions, self.streams, self.timing.stored(), model.states, formulas)
         return f"sums/{model.name}-{digest}"
