@@ -1,5 +1,7 @@
 """The manual's snippets and the workflows run, and the folders keep their layers."""
 
+import doctest
+import inspect
 import os
 import re
 import subprocess
@@ -7,7 +9,9 @@ import sys
 import tomllib
 from pathlib import Path
 
+import numpy as np
 import pytest
+import xarray as xr
 
 import rbmsweep
 from rbmsweep._config.cluster import job_queue_of
@@ -16,11 +20,25 @@ from rbmsweep._config.tables import ModelTable, ReportTable, SweepTable
 from rbmsweep._sweep.stores.summary_format import VARIABLES
 from support.sweeps import ROOT, TINY, runs_in, write
 
-PAGES = {path.name: path for path in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")))}
+PAGES = {path.name: path for path in (*sorted(ROOT.glob("*.md")), *sorted(ROOT.glob("docs/*.md")))}
 
 
 def blocks(page, language):
     return re.findall(f"```{language}\n(.*?)```", PAGES[page].read_text("utf-8"), re.DOTALL)
+
+
+def public_objects():
+    """Each public name, and the methods and properties that its class defines."""
+    found = {name: getattr(rbmsweep, name) for name in rbmsweep.__all__ if name != "__version__"}
+    for name, owner in list(found.items()):
+        for member in vars(owner) if inspect.isclass(owner) else ():
+            value = getattr(owner, member, None)
+            if not member.startswith("_") and (inspect.isroutine(value) or type(value) is property):
+                found[f"{name}.{member}"] = value
+    return found
+
+
+PUBLIC = public_objects()
 
 
 @pytest.fixture(scope="module")
@@ -30,6 +48,8 @@ def folder(tmp_path_factory, client):
     config.sweep |= {"p": [2, 5], "N1": 2000, "tau": [0.1, 0.5], "seed": 0}
     config.report["figures"] = False
     rbmsweep.run(config, folder / "data/results/quick", client=client)
+    (folder / "results").mkdir()
+    (folder / "results/quick").symlink_to(folder / "data/results/quick")
     return folder
 
 
@@ -46,6 +66,34 @@ def test_python_snippets(page, folder, monkeypatch, capsys):
     printed = capsys.readouterr().out
     assert printed
     assert "nan" not in printed.lower()
+
+
+@pytest.mark.parametrize("name", PUBLIC)
+def test_a_docstring_has_the_parameters_the_result_and_an_example(name):
+    text = inspect.getdoc(PUBLIC[name])
+    assert ">>> " in text
+    assert f":: {name.partition('.')[0]}\n" in (ROOT / "docs/reference.rst").read_text("utf-8")
+    if inspect.isroutine(PUBLIC[name]):
+        signature = inspect.signature(PUBLIC[name])
+        described = re.findall(
+            r"\w+", " ".join(re.findall(r"^(.+ :|\*\*\w+$)", text, re.MULTILINE))
+        )
+        assert set(signature.parameters) - {"self"} <= set(described)
+        assert ("Returns\n---" in text) == (signature.return_annotation is not None)
+
+
+@pytest.mark.parametrize("name", ["rbmsweep", *PUBLIC])
+@pytest.mark.slow
+def test_the_examples_of_a_docstring(name, folder, monkeypatch):
+    monkeypatch.chdir(folder)
+    text = inspect.getdoc(PUBLIC.get(name, rbmsweep))
+    names = {"rbmsweep": rbmsweep, "np": np, "xr": xr, "__name__": "__main__"}
+    examples = doctest.DocTestParser().get_doctest(text, names, name, None, None)
+    assert doctest.DocTestRunner().run(examples, clear_globs=False).failed == 0
+    # The example of a term only declares a model, which must also step.
+    if name.startswith("Model."):
+        for model in filter(inspect.isclass, examples.globs.values()):
+            rbmsweep.Ensemble(model, members=4, parameters={"K": min(model().K, 4)}).advance(0.1)
 
 
 def test_toml_snippets():

@@ -1,4 +1,26 @@
-"""What the Random Batch Method costs in accuracy: ensemble sweeps on Dask, with error bars."""
+"""Ensemble forecasts of turbulent systems, with error bars.
+
+Write your equations in NumPy, as a subclass of `Model`. Then do one of three things with it:
+
+- Step it, by `simulate` or by hand with an `Ensemble`.
+- Forecast it: `forecast` gives its statistics to an accuracy that you state.
+- Sweep it: `run` compares cheap ways to simulate it, the Random Batch Method among them.
+
+`open_results` opens what a forecast or a sweep has stored. The examples in the docstrings assume
+`import rbmsweep`, `import numpy as np` and `import xarray as xr`.
+
+Examples
+--------
+>>> class Damped(rbmsweep.Model):  # du = -u dt + dW, whose variance tends to 1/2
+...     K: int = 0
+...     def mean_drift(self, u):
+...         return -u
+...     def mean_noise(self):
+...         return 1.0
+>>> run = rbmsweep.simulate(Damped, N1=10_000, T=5)
+>>> round(run.samples.sel(time=5).var().item(), 1)
+0.5
+"""
 
 import importlib
 from typing import TYPE_CHECKING, Any

@@ -25,7 +25,18 @@ _LIBRARIES = (
 
 
 class InputError(ValueError):
-    """A config, model, path or cluster that cannot be used. The message names the cause."""
+    """A config, model, path or cluster that cannot be used. The message names the cause.
+
+    It is a `ValueError`.
+
+    Examples
+    --------
+    >>> try:
+    ...     rbmsweep.simulate("conceptual", parameters={"gama": 1})
+    ... except rbmsweep.InputError as error:
+    ...     print("Did you mean 'gamma'?" in str(error))
+    True
+    """
 
     __module__ = "rbmsweep"  # Tracebacks show the name by which to catch it.
 
@@ -37,7 +48,26 @@ class StoppedError(RuntimeError):
 class DivergenceError(ArithmeticError):
     """A state of a run became infinite or NaN.
 
-    `time` is the first saved time that shows it, and `members` lists those seen to have diverged.
+    It is an `ArithmeticError`, and its message says what to try.
+
+    Attributes
+    ----------
+    time : float
+        The first saved time that shows it.
+    members : list of int
+        The members that were seen to have diverged.
+
+    Examples
+    --------
+    >>> class Explosive(rbmsweep.Model):
+    ...     K: int = 0
+    ...     def mean_drift(self, u):
+    ...         return u**2
+    >>> try:
+    ...     rbmsweep.simulate(Explosive, start={"u": 2}, T=3)
+    ... except rbmsweep.DivergenceError as error:
+    ...     print(error.time)
+    1.0
     """
 
     __module__ = "rbmsweep"

@@ -142,12 +142,24 @@ class Ensemble:
 
     @property
     def t(self) -> float:
-        """The clock: `t0`, and all the time that the ensemble has been advanced by."""
+        """The clock: `t0`, and all the time that the ensemble has been advanced by.
+
+        Examples
+        --------
+        >>> rbmsweep.Ensemble("conceptual", t0=2).t
+        2.0
+        """
         return self._spec.timing.clock(self._simulation.backend.step)
 
     @property
     def labels(self) -> tuple[str, ...]:
-        """The names of the components, which are the columns of `state`."""
+        """The names of the components, which are the columns of `state`.
+
+        Examples
+        --------
+        >>> rbmsweep.Ensemble("conceptual", algorithm="rbm").labels
+        ('u', 'v1', 'v2', 'v3', 'v4')
+        """
         return self._labels
 
     @property

@@ -28,9 +28,28 @@ def to_netcdf(
 ) -> None:
     """Write a summary, a forecast, a run, a tree or a part of one as netCDF.
 
-    `data` is not changed. Attributes that netCDF cannot hold, such as `parameters`, are written as
-    JSON text. `Results` gives a group for each model of its sweep, or of its forecast if it has no
-    sweep. `options`, such as `engine`, go to xarray's `to_netcdf`.
+    Attributes that netCDF cannot hold, such as `parameters`, are written as JSON text.
+
+    Parameters
+    ----------
+    data : xarray.Dataset, xarray.DataArray, xarray.DataTree or Results
+        It is not changed. `Results` gives a group for each model of its sweep, or of its forecast
+        if it has no sweep.
+    path : str or path
+        A local file. A write that fails leaves an earlier file as it was, except with `mode="a"`.
+    **options
+        They go to xarray's `to_netcdf`, as `engine` does.
+
+    Raises
+    ------
+    InputError
+        If the path cannot be written, or the engine cannot hold the data.
+
+    Examples
+    --------
+    >>> rbmsweep.to_netcdf(rbmsweep.simulate("conceptual", T=1), "run.nc")
+    >>> xr.load_dataset("run.nc").samples.dims
+    ('time', 'member', 'state')
     """
     if not isinstance(data, xr.Dataset | xr.DataArray | xr.DataTree | Results):
         raise InputError(

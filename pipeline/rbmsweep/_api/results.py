@@ -37,12 +37,24 @@ _NO_SWEEP = CheckedConfig(studies=(), tolerance=None, figures=False, notes=())
 
 
 class Results(Mapping[str, xr.Dataset]):
-    """What `run` and `open_results` return. `results["conceptual"]` is that model's summary.
+    """The results in an output directory, as `run` and `open_results` return them.
 
-    `results.forecasts["conceptual"]` is its forecast, if the directory holds one.
+    It is a mapping from each model's name to the summary of its sweep, an `xarray.Dataset`.
+    `forecasts` holds the forecasts.
 
     It shows both as they were when it was opened. After another run into the directory, a value
-    is still the same, or, if the store was too large to keep, reading it raises InputError.
+    is still the same, or, if the store was too large to keep, reading it raises `InputError`.
+
+    Parameters
+    ----------
+    out : str or path
+        As for `open_results`.
+
+    Examples
+    --------
+    >>> results = rbmsweep.open_results("results/quick")  # after `rbmsweep run quick`
+    >>> results["topographic"].window_bias.sel(algorithm="rbm", state="U").dims[:3]
+    ('p', 'N1', 'tau')
     """
 
     def __init__(self, out: str | os.PathLike[str]) -> None:
@@ -59,7 +71,17 @@ class Results(Mapping[str, xr.Dataset]):
 
     @property
     def forecasts(self) -> Mapping[str, xr.Dataset]:
-        """Each model's forecast, by its name. It is empty where there is none."""
+        """Each model's forecast, by its name: a mapping to the datasets that `forecast` returns.
+
+        It is empty where no forecast is finished.
+
+        Examples
+        --------
+        >>> config = rbmsweep.Config(models={"conceptual": {"T": 1}}, report={"figures": False})
+        >>> _ = rbmsweep.forecast(config, "results/early", accuracy=0.1)
+        >>> rbmsweep.open_results("results/early").forecasts["conceptual"].moments.dims
+        ('statistic', 'time', 'state')
+        """
         return self._forecasts
 
     def __getitem__(self, model: str) -> xr.Dataset:
@@ -81,11 +103,33 @@ class Results(Mapping[str, xr.Dataset]):
         return f"<Results of {', '.join(self)} in {self._directory.root}>"
 
     def samples(self, model: str | None = None, **labels: Any) -> xr.Dataset:
-        """One run's `samples(time, member, state)`, as a Dask array, with its provenance.
+        """The members of one run.
 
-        The labels are `algorithm`, `p`, `N1`, `tau`, `dt`, `seed` and the keys of `vary`. One
-        that has a single value may be left out, and `dt` is the shortest by default.
-        `algorithm="reference"` gives the reference. Observables are among the states.
+        Parameters
+        ----------
+        model : str, optional
+            The model's name. It may be left out if the sweep has only one.
+        **labels
+            `algorithm`, `p`, `N1`, `tau`, `dt`, `seed` and the keys of `vary`. One that has a
+            single value may be left out, and `dt` is the shortest by default.
+            `algorithm="reference"` gives the reference.
+
+        Returns
+        -------
+        xarray.Dataset
+            `samples(time, member, state)` as a Dask array, with the run's settings and versions as
+            attributes. Observables are among the states.
+
+        Raises
+        ------
+        InputError
+            If the labels do not name one run, or if it has failed or is damaged.
+
+        Examples
+        --------
+        >>> results = rbmsweep.open_results("results/quick")  # after `rbmsweep run quick`
+        >>> results.samples("topographic", algorithm="reference").samples.dims
+        ('time', 'member', 'state')
         """
         study = self._study(model)
         run = find_run(study, labels)
@@ -107,11 +151,32 @@ class Results(Mapping[str, xr.Dataset]):
         states: str | Iterable[str] | None = None,
         **labels: Any,
     ) -> pd.DataFrame:
-        """A row for each setting, with its `error`, `verdict` and `speedup` against mc.
+        """Rank the settings of a sweep, so that the first is the cheapest that meets an accuracy.
 
-        The first row is the cheapest that meets the accuracy: of each mean in standard deviations,
-        and of each variance relative to itself. `accuracy` and `states` default to the config's.
-        Labels choose a value of each key of `vary`, an `N1` other than the largest, or some rows.
+        Parameters
+        ----------
+        model : str, optional
+            The model's name. It may be left out if the sweep has only one.
+        accuracy : float, optional
+            The error allowed in each mean, in standard deviations, and in each variance, as a share
+            of itself. The default is the config's.
+        states : str or list of str, optional
+            The states and observables to judge. The default is the config's.
+        **labels
+            A value for each key of `vary`, an `N1` other than the largest, or labels such as
+            `algorithm="rbm"` that choose rows.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each setting, with its `error`, its `verdict` ("meets", "unsure" or "fails"),
+            and its `speedup` against mc. The manual's page The verdict lists the other columns.
+
+        Examples
+        --------
+        >>> results = rbmsweep.open_results("results/quick")  # after `rbmsweep run quick`
+        >>> results.recommend("topographic", accuracy=0.05).loc[0, "verdict"]
+        'meets'
         """
         study = self._study(model)
         goal = self._sweep.goal(study)
@@ -136,11 +201,32 @@ class Results(Mapping[str, xr.Dataset]):
     def plot(
         self, name: str, /, model: str | None = None, *, ax: "Axes | None" = None, **labels: Any
     ) -> "Axes":
-        """Draw one panel, such as "error_vs_p", onto `ax` or a new figure, and return the axes.
+        """Draw one panel of a sweep's figures.
 
-        Labels such as `N1=100`, `state="v1"` or `p=[2, 10]` choose what is shown.
-        In place of E2, `error="bias"` shows the paired bias, and `error="judged"` the error that
-        the verdict judges. An error plot shows the state that decides the verdict by default.
+        Parameters
+        ----------
+        name : str
+            The panel, such as "verdict", "error_vs_p", "error_vs_tau" or "pdfs". The manual's page
+            Python API lists them all.
+        model : str, optional
+            The model's name. It may be left out if the sweep has only one.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. The default is a new figure.
+        **labels
+            Labels such as `N1=100`, `state="v1"` or `p=[2, 10]` choose what is shown.
+            In place of E2, `error="bias"` shows the paired bias, and `error="judged"` the error
+            that the verdict judges. By default, it is of the state that decides the verdict.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+
+        Examples
+        --------
+        >>> results = rbmsweep.open_results("results/quick")  # after `rbmsweep run quick`
+        >>> ax = results.plot("error_vs_p", "topographic", error="bias")
+        >>> ax.figure.savefig("bias.png")
         """
         from rbmsweep._plots.panels import NothingToShow
         from rbmsweep._plots.style import add_colour_bar, say
@@ -202,7 +288,29 @@ class Results(Mapping[str, xr.Dataset]):
 
 
 def open_results(out: str | os.PathLike[str]) -> Results:
-    """Open the directory, or the s3:// URL, that a sweep or a forecast has written."""
+    """Open what a sweep or a forecast has written.
+
+    Parameters
+    ----------
+    out : str or path
+        The output directory, or its s3:// URL.
+
+    Returns
+    -------
+    Results
+        A mapping from each model's name to its sweep's summary. Forecasts are in its `forecasts`.
+
+    Raises
+    ------
+    InputError
+        If `out` holds neither, or has the format of a later release.
+
+    Examples
+    --------
+    >>> results = rbmsweep.open_results("results/quick")  # after `rbmsweep run quick`
+    >>> "topographic" in results
+    True
+    """
     return Results(out)
 
 

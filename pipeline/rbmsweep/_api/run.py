@@ -26,12 +26,48 @@ def run(
     client: "Client | None" = None,
     workers: int | None = None,
 ) -> Results:
-    """Simulate what `out` lacks of the sweep, reduce it, and draw its figures and report.
+    """Run a sweep: simulate each setting of a config, and compare it with plain Monte Carlo.
 
-    `config` is a `Config`, a TOML file or a shipped name. The work runs on `client` if one is
-    given, else on the config's `[cluster]`, else on threads of this process, so a script needs no
-    `__main__` guard. `workers` asks for that many threads. Runs that fail, combinations that are
-    left out and unstable modes give warnings. Bad input raises `InputError`.
+    It simulates what `out` lacks, reduces the runs to a summary, and draws the figures and report.
+
+    Parameters
+    ----------
+    config : Config, str or path
+        A config, a TOML file, or a shipped name such as "tracer".
+    out : str or path
+        A directory or an s3:// URL. It must be new, empty or rbmsweep's own. Finished work that it
+        holds is reused.
+    client : distributed.Client, optional
+        Your own Dask cluster. Without one, the work runs on the config's `[cluster]`, or else on
+        threads of this process, so a script needs no `__main__` guard.
+    workers : int, optional
+        Use so many threads of this process.
+
+    Returns
+    -------
+    Results
+        The summary of each model, with its verdict, samples and plots.
+
+    Raises
+    ------
+    InputError
+        If the config, a model, the directory or the cluster cannot be used.
+
+    Warns
+    -----
+    UserWarning
+        Of runs that fail, combinations that are left out, and batched modes that turn unstable.
+
+    Examples
+    --------
+    >>> config = rbmsweep.Config(
+    ...     models={"conceptual": {"T": 2, "N": 500}},
+    ...     sweep={"p": [2, 8], "tau": [0.02, 0.1]},
+    ...     report={"figures": False},
+    ... )
+    >>> results = rbmsweep.run(config, "results/batches")
+    >>> results["conceptual"].window_bias.sel(algorithm="rbm", N1=100, state="u").dims
+    ('p', 'tau')
     """
     place = Workers(client=client, count=workers)
     outcome = run_sweep(as_config(config), SweepOutput(out), place, Progress())

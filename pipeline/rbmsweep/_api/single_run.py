@@ -37,13 +37,63 @@ def simulate(
     start: Mapping[str, Any] | xr.DataArray | str | os.PathLike[str] | None = None,
     observables: Mapping[str, str] | None = None,
 ) -> xr.Dataset:
-    """One run's `samples(time, member, state)`, with the same bits as in a sweep.
+    """Simulate one ensemble in memory, with the same bits as in a sweep.
 
-    `model` is a built-in name, or your own `Model`. The other arguments are the config's keys,
-    with one value each and the same defaults: the algorithm is `rbm`, or `mc` where no mode is
-    batched. Batching is an approximation, so you get a warning if your own model is batched and
-    you gave none of `algorithm`, `p` and `tau`. Each observable is one more label of `state`. Bad
-    input raises `InputError`, and a run that diverges raises `DivergenceError`.
+    Parameters
+    ----------
+    model : str, Model or subclass of Model
+        The name of a built-in model, or your own.
+    algorithm : str, optional
+        "mc" solves the equations in full. "rbm", "rbm_lazy", "rbm_energy" and "rbm_printed" batch
+        the modes above K1, and "truncated" drops most of them. The default is "rbm", or "mc" for a
+        model that has no such modes.
+    p : int, optional
+        The batch size, or how many batched modes "truncated" keeps. The default is 5.
+    N1 : int, default 100
+        The number of members.
+    tau : float, optional
+        The time between regroupings, a whole multiple of `dt`. The default is `dt`.
+    seed : int, default 0
+        It decides the random start and all the noise.
+    t0 : float, optional
+        The clock at the start. The default is 0.
+    T : float, default 30
+        The clock at the end.
+    dt : float, default 0.02
+        The step.
+    save_every : float, optional
+        The time between saved states. The default is about 1.
+    parameters : dict, optional
+        Values for the model's parameters.
+    start : dict, DataArray, DataFrame or path, optional
+        Values such as `{"u": 1.2}` or `{"u": {"mean": 1.2, "std": 0.1}}`, or an ensemble from which
+        each member draws a row. States that it leaves out keep the model's own start.
+    observables : dict, optional
+        Names and expressions, such as `{"storm": "u > 1.5"}`. Each is one more label of `state`.
+
+    Returns
+    -------
+    xarray.Dataset
+        `samples(time, member, state)`. Its attributes give the settings, versions and CPU time.
+
+    Raises
+    ------
+    InputError
+        If an argument or the model cannot be used.
+    DivergenceError
+        If a member becomes infinite or NaN.
+
+    Warns
+    -----
+    UserWarning
+        If your own model is batched and you gave none of `algorithm`, `p` and `tau`, since batching
+        is an approximation. Also if a batched mode turns unstable.
+
+    Examples
+    --------
+    >>> run = rbmsweep.simulate("conceptual", algorithm="mc", N1=500, T=3)
+    >>> dict(run.samples.sizes)
+    {'time': 4, 'member': 500, 'state': 5}
     """
     table: dict[str, Any] = {"model": model, "t0": t0, "T": T, "dt": dt, "save_every": save_every}
     table |= {"parameters": parameters, "start": start, "observables": observables}

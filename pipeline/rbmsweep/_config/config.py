@@ -15,8 +15,26 @@ from rbmsweep._errors import InputError, suggest
 class Config:
     """The tables of a config file, as dictionaries. `run` and `forecast` check them.
 
-    Here a model's `model` key may also be a subclass of `Model`, or an instance of one.
-    A relative `file` is looked for in `folder`.
+    The parameters are also attributes, which you may change. The manual's Config lists every key.
+
+    Parameters
+    ----------
+    sweep : dict, optional
+        What a sweep tries: `algorithm`, `p`, `N1`, `tau`, `dt` and `seed`, each a value or a list.
+    models : dict of dict
+        A table for each model's name, with keys such as `T`, `parameters`, `start` and
+        `observables`. Here the key `model` may also be a subclass of `Model`, or an instance.
+    report : dict, optional
+        What is judged and drawn, with keys such as `accuracy`, `states` and `figures`.
+    cluster : dict, optional
+        The batch system on which to start workers.
+    folder : pathlib.Path, optional
+        Where a relative `file` or `start` is looked for. The default is the working directory.
+
+    Examples
+    --------
+    >>> config = rbmsweep.Config(models={"conceptual": {"T": 10}}, sweep={"p": [2, 5]})
+    >>> config.report["accuracy"] = 0.05
     """
 
     sweep: dict[str, Any] = field(default_factory=dict)
@@ -27,7 +45,28 @@ class Config:
 
     @classmethod
     def load(cls, source: str | os.PathLike[str]) -> "Config":
-        """Read a TOML file, or a config that ships with the package, such as "quick"."""
+        """Read a config.
+
+        Parameters
+        ----------
+        source : str or path
+            A TOML file, or the name of a config that ships with the package, such as "quick".
+
+        Returns
+        -------
+        Config
+            Its `folder` is the file's.
+
+        Raises
+        ------
+        InputError
+            If there is no such config, or if it is not TOML with the tables of a config.
+
+        Examples
+        --------
+        >>> list(rbmsweep.Config.load("lorenz63").models)
+        ['lorenz63']
+        """
         name = os.fspath(source)
         path = Path(os.path.expanduser(name))
         if not os.path.exists(path) or path.is_dir():
