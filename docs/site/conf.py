@@ -23,11 +23,11 @@ exclude_patterns = [".*", "build", "data/results", "results"]
 myst_enable_extensions = ["dollarmath"]
 myst_fence_as_directive = ["math"]
 myst_heading_anchors = 3
-smartquotes = False  # They would turn the -- of a flag into a dash.
 
 default_role = "literal"
 autodoc_member_order = "bysource"
 autodoc_typehints = "none"  # The docstrings give the types.
+napoleon_use_ivar = True
 napoleon_use_rtype = False
 
 html_theme = "furo"
