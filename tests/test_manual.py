@@ -97,7 +97,8 @@ def test_the_examples_of_a_docstring(name, folder, monkeypatch):
 
 
 def test_toml_snippets():
-    [config], [cluster] = blocks("config.md", "toml"), blocks("clusters.md", "toml")
+    config = blocks("config.md", "toml")[0]
+    [cluster] = blocks("clusters.md", "toml")
     assert resolve(rbmsweep.Config(**tomllib.loads(config)))[0].studies[0].points == 432
     assert job_queue_of(tomllib.loads(cluster)["cluster"]).jobs == 8
 
