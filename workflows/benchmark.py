@@ -16,6 +16,7 @@ SECTIONS = {
     **dict.fromkeys(("fields", "field_sizes", "field_compiling", "field_memory"), "fields"),
     "fourier": "fourier",
     "forecasts": "forecasts",
+    **dict.fromkeys(("rare_events", "rare_against_counting", "rare_peer"), "rare_events"),
     **dict.fromkeys(("scaling", "two_workers", "overheads", "many_points"), "commands"),
 }
 

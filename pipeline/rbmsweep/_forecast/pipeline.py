@@ -20,6 +20,7 @@ from rbmsweep._forecast.graph import ForecastGraph
 from rbmsweep._forecast.levels.levels import demand_of
 from rbmsweep._forecast.levels.variants import ForecastVariant, forecast_variants
 from rbmsweep._forecast.progress import Prospect
+from rbmsweep._forecast.rare.paths import HELD_BYTES
 from rbmsweep._forecast.sampling.sampling import Sampling
 from rbmsweep._forecast.stores.forecast_format import FORECAST_REPORT
 from rbmsweep._forecast.stores.order import Order, read_order, write_order
@@ -127,6 +128,9 @@ def _piloted(
     """Local workers are started for a guess at the work, and again if the pilot finds far more."""
     prospect = Prospect(progress, accuracy, workers.are_local)
     guess = demand_of(variants, accuracy)
+    if any(variant.judged_events for variant in variants):
+        # An event may turn out to be rare.
+        guess = guess._replace(worker_bytes=guess.worker_bytes + HELD_BYTES)
     with ExitStack() as cluster:
 
         def graph_for(demand: Demand) -> ForecastGraph:

@@ -133,8 +133,12 @@ class RareEvents:
         for cell, outcome in outcomes.items():
             times[outcome].append(cell.time)
         solvers = yield from piloted(times, accuracy, is_rough, self._results)
-        while jobs := [job for solver in solvers for job in solver.wanted_jobs()]:
+        while True:
+            # First, since merely listing the jobs of a cost that will be refused may take hours.
             yield self._outlook(solvers, outcomes, is_check=halvings > self.variant.halvings)
+            jobs = [job for solver in solvers for job in solver.wanted_jobs()]
+            if not jobs:
+                break
             arrays = yield from self._results.of(jobs)
             by_file = {job.file: each for job, each in zip(jobs, arrays, strict=True)}
             for solver in solvers:

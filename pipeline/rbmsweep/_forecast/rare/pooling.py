@@ -30,7 +30,7 @@ class Pool:
 
     @property
     def mean(self) -> float:
-        return float(self._shares @ self.values)
+        return float(self.shares @ self.values)
 
     @property
     def stderr(self) -> float:
@@ -39,7 +39,7 @@ class Pool:
         Student's factor allows for few replicas. Their skewness needs more: a sample that lacks the
         rare large ones has both too low a mean and too small a variance, and so stops early.
         """
-        shares = self._shares
+        shares = self.shares
         freedom = 1 / (shares @ shares) - 1
         variance = shares**2 @ (self.values - self.mean) ** 2 * (1 + 1 / freedom)
         if variance == 0:
@@ -52,7 +52,7 @@ class Pool:
         """The number of equal replicas that would carry the sum as evenly: (Σp)²/Σp²."""
         if self.mean == 0:
             return 0.0
-        parts = self._shares * self.values / self.mean
+        parts = self.shares * self.values / self.mean
         return float(1 / (parts @ parts))
 
     @property
@@ -81,5 +81,6 @@ class Pool:
         return _BOUND_MARGIN * np.exp(self.spread**2 / 2) * (self.mean + Z95 * self.stderr)
 
     @property
-    def _shares(self) -> Floats:
+    def shares(self) -> Floats:
+        """The weight of each replica."""
         return self.efforts / self.efforts.sum()

@@ -19,8 +19,9 @@ from rbmsweep._forecast.stores.sum_files import Arrays
 from rbmsweep._forecast.tasks.members import Stepper
 from rbmsweep._statistics import Floats, Indices
 
-_CALL_SHARE = 0.1  # of a move's work, which calling the kernel may take
+_CALL_SHARE = 0.04  # of a move's work, which calling the kernel may take
 _MOST_REPLICAS = 16  # of a block
+_KEPT_HITS = 16  # of a replica and a route
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,7 +104,8 @@ class _Block:
         self._tails = np.zeros((replicas, THRESHOLDS))
         self._passed = np.zeros((replicas, len(plan.ladders), stages))
         self._spoilt = np.zeros((len(plan.ladders), stages))
-        self._reach = np.full(2 * len(self._columns), -np.inf)
+        self._by_route = np.zeros((replicas, len(plan.ladders)))
+        self._hits = np.full((*self._by_route.shape, 2 * len(self._columns), _KEPT_HITS), np.nan)
         self._power_sums = np.zeros(3)
         self._paths = 0
 
@@ -112,7 +114,8 @@ class _Block:
             "tails": self._tails,  # the probability of passing each threshold of the grid
             "passed": self._passed,  # and each threshold of each ladder
             "spoilt": self._spoilt,  # how many proposals of each stage were
-            "reach": self._reach,  # of each scout's score, among the paths to the event
+            "by_route": self._by_route,  # the event's probability
+            "hits": self._hits,  # (replica, route, scout, hit): the scouts' scores of some, or NaN
             "power_sums": self._power_sums,  # of the scores of fresh paths
             "paths": self._paths,
         }
@@ -128,7 +131,9 @@ class _Block:
         for stage, length in enumerate(plan.lengths(ladder)):
             self._passed[:, route, stage] = probability
             passing, above = self._run_stage(chains, route, stage, length)
-            self._tails += above * probability[:, None] / (length * plan.chains)
+            tails = above * probability[:, None] / (length * plan.chains)
+            self._tails += tails
+            self._by_route[:, route] += tails[:, -1]
             probability = probability * passing / (length * plan.chains)
             chains.restart(passing.clip(max=plan.chains))
         self._paths += chains.paths_stepped
@@ -168,9 +173,9 @@ class _Block:
         self._spoilt[route, stage] += ends.is_spoilt.sum()
         if stage == 0:
             self._power_sums += power_sums(scores, self._grid)
-        # A hit in an early stage is luck, and does not show that the chains can find its route.
-        is_last = stage == len(self._plan.ladders[route].thresholds) - 1
-        is_hit = ends.routes[route] > 0
-        if is_last and is_hit.any():
-            highest = scout_scores(ends, self._columns)[:, is_hit].max(axis=1)
-            self._reach = np.maximum(self._reach, highest)
+        if stage == len(self._plan.ladders[route].thresholds) - 1:
+            # The latest hit of each of a replica's first chains stands for all its hits.
+            shape = len(self._tails), self._plan.chains
+            is_hit = (ends.routes[route] > 0).reshape(shape)[:, :_KEPT_HITS]
+            places = scout_scores(ends, self._columns).reshape(-1, *shape)[..., :_KEPT_HITS]
+            np.copyto(self._hits[:, route], places.swapaxes(0, 1), where=is_hit[:, None])

@@ -1,6 +1,6 @@
 """Look for routes that the score hides, by pushing each state far out in either direction.
 
-A scout that finds the event where no replica has been shows that the replicas have missed some.
+A scout that finds the event where replicas have hardly been shows that they missed a route.
 """
 
 import re
@@ -23,6 +23,7 @@ _MOST_COLUMNS = 6
 _CHAINS = 2 * MEMBER_MULTIPLE
 _DEPTH = 0.1  # scouts go on to this share of the event's probability
 _LEAST_HIT_SHARE = 0.05  # of a stage: fewer hits may be one lucky chain
+_BEYOND_NOISE = 30  # a factor, since a scout is a single small run
 
 
 class Missed(NamedTuple):
@@ -88,18 +89,22 @@ class Scouts:
         return climb(chains, np.inf, _DEPTH * self.probability)
 
 
-def most_missed(outcome: Outcome, ladders: list[Ladder], reach: Floats) -> Missed:
-    """`reach` is the highest that each scout's score has been on any replica's hit."""
+def most_missed(outcome: Outcome, ladders: list[Ladder], hits: Floats, masses: Floats) -> Missed:
+    """The most that a scout finds beyond one of its thresholds, where the replicas find far less.
+
+    `hits` holds the scouts' scores of some paths to the event, as (sample, scout, hit). Each sample
+    stands for its share of the event's probability in `masses`.
+    """
     labels = [_labels(outcome)[column] for column in scouted_columns(outcome)]
     places = [f"{label} is {side}" for side in ("high", "low") for label in labels]
     found = [Missed(0.0, "")]
-    for ladder, highest, place in zip(ladders, reach, places, strict=True):
+    for ladder, scores, place in zip(ladders, hits.swapaxes(0, 1), places, strict=True):
+        a_hit = masses / (~np.isnan(scores)).sum(axis=1).clip(min=1)
         stages = zip(ladder.thresholds, ladder.probabilities, ladder.hit_shares, strict=True)
-        found += [
-            Missed(probability * share, place)
-            for threshold, probability, share in stages
-            if threshold >= highest and share >= _LEAST_HIT_SHARE
-        ]
+        for threshold, probability, share in stages:
+            seen = a_hit @ (scores > threshold).sum(axis=1)
+            if share >= _LEAST_HIT_SHARE and probability * share > _BEYOND_NOISE * seen:
+                found.append(Missed(probability * share, place))
     return max(found)
 
 

@@ -30,7 +30,7 @@ _MOST_EFFORT = 64
 _DEAREST_TRIAL = 1800.0  # seconds of work, for the first replicas at an effort over 4
 _WIDEST_VARIANCE = 6.0  # of a replica over its squared mean, which limits their number
 _OPEN_SHARE = 0.25  # of the accuracy: what routes that do not reach the event may hold
-_MISSED_SHARE = 0.75  # and what scouts may find where no replica has been
+_MISSED_SHARE = 0.75  # and what scouts may find where replicas have hardly been
 _SCOUT_ERROR = 10.0  # a factor
 _TROUBLES = {
     Ending.TOO_RARE: Trouble.TOO_RARE,
@@ -184,8 +184,10 @@ class Subsets:
     def _scouted(self, found: Estimate) -> Estimate:
         if self._scouts is None:
             return found
-        reach = np.max([arrays["reach"] for _, arrays in self._blocks], axis=0)
-        missed = most_missed(self.target.outcome, self._scouts, reach)
+        by_route = self._stacked("by_route")
+        masses = self._pool(by_route[:, 0]).shares[:, None] * by_route
+        hits = np.concatenate(list(self._stacked("hits")))
+        missed = most_missed(self.target.outcome, self._scouts, hits, masses.ravel())
         if missed.probability <= _MISSED_SHARE * self._accuracy * found.probability:
             return found
         # Whatever reaches the event has passed all lower thresholds too.
