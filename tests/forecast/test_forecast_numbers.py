@@ -55,15 +55,17 @@ def test_offsets_and_scales_cost_no_accuracy(offset, scale, tmp_path):
 def test_what_cannot_be_judged_is_said_and_sampling_ends(tmp_path):
     observables = {"never": "u > 9", "excess": "maximum(u - 9, 0)", "root": "sqrt(u)"}
     observables |= {"pole": "1 / u**2", "clock": "t"}
-    record = finish(*sampled(linear(observables=observables, window=[0, 2]), 0.02, tmp_path))
+    config = linear(observables=observables, window=[0, 2], dt=0.25, parameters={"K": 4})
+    record = finish(*sampled(config, 0.02, tmp_path))
     stderr, text = record.arrays["moments_stderr"][0], "\n".join(record.warnings)
     assert record.arrays["status"] == "partial"
-    assert np.all(stderr[:, 1] > 0)
+    assert np.all(stderr[1:, 1] > 0)
     assert np.isnan(stderr[-1, 2:4]).all()
     assert stderr[0, 0] == stderr[-1, 5] == 0
-    for words in "never has a prob", "excess never", "root is infinite", "pole has a kurtosis":
+    for words in "never is not known", "excess never", "root is infinite", "pole has a kurtosis":
         assert words in text
     assert "At t = 0, u has no spread, so it is not judged." in record.remarks
+    assert "At t = 0, never does not depend on chance, so it is exact." in record.remarks
     assert np.nanmax(record.arrays["achieved_accuracy"][:, 0]) <= 0.02
 
 

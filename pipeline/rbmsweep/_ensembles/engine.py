@@ -58,7 +58,8 @@ def backend_on(given: GivenNormals, scheme: Scheme, name: str, timing: Timing) -
     if given.normals.shape[1] < normals_a_path(scheme, timing.steps):
         raise ValueError("the given normals end before the path does")
     members = range(len(given.slots))
-    spec = RunSpec("mc", len(members), 0, timing)
+    # A path may end at its start, but a kernel divides by the steps of its run.
+    spec = RunSpec("mc", len(members), 0, replace(timing, steps=max(timing.steps, 1)))
     backend = backend_for(scheme, name, spec, members, has_given_normals=True)
     backend.restart(given)
     return backend

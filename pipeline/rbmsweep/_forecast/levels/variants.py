@@ -131,11 +131,17 @@ class ForecastVariant(Variant):
         by_time = cells.reshape(self.timing.saves, len(self.states))
         named = np.zeros_like(by_time)
         for index in np.flatnonzero(by_time.any(axis=0)):
-            words = set(re.findall(r"\w+", self.observables[self.states[index]]))
-            stems = (re.sub(r"\[.*|_re$|_im$", "", state) for state in self.model.states)
-            is_named = [not words.isdisjoint(x) for x in zip(self.model.states, stems, strict=True)]
+            is_named = self.is_named_in(self.observables[self.states[index]])
             named[:, : len(is_named)] |= by_time[:, [index]] & is_named
         return named.ravel()
+
+    def is_named_in(self, formula: str) -> list[bool]:
+        """For each of the model's states. A field's or a mode's name stands for all its parts."""
+        words = set(re.findall(r"\w+", formula))
+        return [
+            state in words or re.sub(r"\[.*|_re$|_im$", "", state) in words
+            for state in self.model.states
+        ]
 
     def cell_text(self, cell: int) -> str:
         time, state = divmod(int(cell), len(self.states))

@@ -1,10 +1,14 @@
 """The pilot of one target: a ladder for each route, unless there are only so many paths."""
 
+import itertools
 import math
 from dataclasses import dataclass
 
 import numpy as np
 
+from rbmsweep._ensembles.engine import own_labels
+from rbmsweep._ensembles.spec import RunSpec
+from rbmsweep._equations.expressions import parse, totals_in
 from rbmsweep._forecast.rare.chains import Chains
 from rbmsweep._forecast.rare.ladders import LEAST_PROBABILITY, STATES, Ending, Ladder, climb
 from rbmsweep._forecast.rare.paths import Ends, Paths, Target
@@ -63,23 +67,44 @@ class Pilot:
         counts = np.zeros(THRESHOLDS)
         sums = np.zeros(3)
         spoilt = 0
+        known_count = self._paths_at_start(stepper)
+        count = known_count or paths.start_rows
         first = 0
-        while first < paths.start_rows:
+        while first < count:
             # The first few rows nearly always show if there is noise.
             size = min(max(first, 16), target.most_chains)
-            rows = np.arange(first, min(first + size, paths.start_rows))
+            rows = np.arange(first, min(first + size, count))
             slots = np.zeros_like(rows)
-            states = paths.whole_states(slots, rows)
-            if not np.array_equal(states, paths.whole_states(slots + 1, rows), equal_nan=True):
-                return None
+            if known_count is None:
+                states = paths.whole_states(slots, rows)
+                if not np.array_equal(states, paths.whole_states(slots + 1, rows), equal_nan=True):
+                    return None
             ends = paths.ends(slots, rows)
             counts += count_above(ends.routes.max(axis=0), target.grid)
             sums += power_sums(ends.routes.max(axis=0), target.grid)
             spoilt += int(ends.is_spoilt.sum())
             first += size
-        if spoilt == paths.start_rows:
+        if spoilt == count:
             return None
-        return {"paths": paths.start_rows, "counts": counts, "power_sums": sums, "spoilt": spoilt}
+        return {"paths": count, "counts": counts, "power_sums": sums, "spoilt": spoilt}
+
+    def _paths_at_start(self, stepper: Stepper) -> int | None:
+        """How many cases there are, if the time is the start and the event names no Gaussian."""
+        outcome = self.target.outcome
+        model = outcome.variant.model
+        event = outcome.condition.event
+        if self.target.time > 0 or any(totals_in(parse(event))):
+            return None
+        labels = own_labels(model, RunSpec("mc", 0, 0, self.target.timing))
+        places = {label: index for index, label in enumerate(labels)}
+        named = list(itertools.compress(model.states, outcome.variant.is_named_in(event)))
+        if not all(state in places for state in named):
+            return None
+        law = stepper.scheme(outcome.stride).start
+        components = [places[state] for state in named]
+        if law.std[components].any():
+            return None
+        return len(law.ensemble) if np.isin(components, law.given).any() else 1
 
 
 def ladder_arrays(ladders: list[Ladder]) -> Arrays:

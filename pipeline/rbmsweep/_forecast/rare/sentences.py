@@ -37,7 +37,7 @@ _REASONS = {
         "plain mc. A longer dt or an earlier time would let subset simulation run"
     ),
     Trouble.FEW_PATHS: (
-        "the model has no noise, so there are only the {paths:,} paths of its start ensemble. All "
+        "no noise enters it, so there are only the {paths:,} paths of the start ensemble. All "
         "were run, and nothing rarer than 1 in {paths:,} can show"
     ),
 }
