@@ -71,6 +71,7 @@ def without_zero_wavenumber(w):
 
 
 REARRANGING = [
+    "np.roll(np.tile(z, (3, 2)) ** 2, (1, -2), axis=(0, 1)) * np.arange(20) + np.tile(z, (3, 2))",
     *("np.roll(x, 2) * np.roll(x**2, -5)", "np.roll(z, (1, -2), axis=(0, 1))", "x[::-2]"),
     *("x[SITES] + x[3]", "z[1:4, ::3]", "z[[0, 5], [1, 2]]", "z[np.eye(6, 10, dtype=bool)]"),
     *("c[..., None, 0] * s", "z.reshape(4, -1).T", "c.transpose(2, 0, 1)", "z.ravel('F')"),

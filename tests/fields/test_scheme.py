@@ -83,6 +83,23 @@ def test_a_forcing_that_jumps_between_steps_is_exact():
     assert state_at(Switched(initial_std=0), 1, 0.1)[0, 0] == pytest.approx(0.6, abs=1e-12)
 
 
+def test_an_entry_without_a_rate_keeps_its_bits():
+    class Rod(Model):
+        K: int = 0
+
+        def mean_start(self):
+            return np.zeros(30), 1.0
+
+        def mean_drift(self, u):
+            rate = np.zeros_like(u)
+            rate[1:-1] = np.diff(u, 2)
+            return rate
+
+    start, end = (state_at(Rod, T, 0.1, members=50) for T in (0, 2000))
+    np.testing.assert_array_equal(end[:, [0, -1]], start[:, [0, -1]])
+    np.testing.assert_allclose(end, np.linspace(start[:, 0], start[:, -1], 30).T, atol=1e-8)
+
+
 def one_step(model, dt, normals):
     """The states after a step, and their weights in Gauss and Hermite's quadrature."""
     nodes, weights = hermegauss(10)

@@ -10,6 +10,8 @@ from rbmsweep._kernels.arguments import Float64s, Int64s
 
 # A larger state has diverged: its square could not be summed.
 LARGEST = 1e150
+# For a longer product BLAS starts threads, which then spin while the members are stepped.
+_UNTHREADED_VALUES = 8192
 
 
 class Backend(ABC):
@@ -65,8 +67,10 @@ class Backend(ABC):
 
 
 def is_sound(values: Float64s) -> bool:
-    """Whether no value has diverged. The sum of squares settles that quickly, almost always."""
-    return bool(np.vdot(values, values) < LARGEST**2 or (np.abs(values) < LARGEST).all())
+    """Whether no value has diverged. The sum of squares settles that quickly for a small state."""
+    if values.size <= _UNTHREADED_VALUES and np.vdot(values, values) < LARGEST**2:
+        return True
+    return bool(values.min() > -LARGEST and values.max() < LARGEST)
 
 
 def has_diverged(state: Float64s) -> NDArray[np.bool_]:

@@ -15,6 +15,10 @@ class Walk:
     start: int
     strides: tuple[int, ...]
 
+    def ahead(self, axis: int, turns: int) -> "Walk":
+        """The place of so many turns later along an axis."""
+        return Walk(self.start + turns * self.strides[axis], self.strides) if turns else self
+
 
 @dataclass(frozen=True)
 class Access:
@@ -34,6 +38,7 @@ class RunLoop:
     constants: range  # in the table of numbers
     columns: tuple[Walk, ...]  # likewise
     targets: tuple[int, ...]
+    entry: Walk  # of each target
 
 
 @dataclass(frozen=True)

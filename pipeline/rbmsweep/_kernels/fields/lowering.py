@@ -17,8 +17,10 @@ from rbmsweep._equations.fields.graph import (
     Places,
     compacted,
     located,
+    places_of,
 )
 from rbmsweep._equations.fields.programs import program_of
+from rbmsweep._kernels.fields.boxes import Box, boxes_of, within
 from rbmsweep._kernels.fields.instructions import (
     Access,
     Instruction,
@@ -29,6 +31,10 @@ from rbmsweep._kernels.fields.instructions import (
 )
 from rbmsweep._kernels.fields.workspace import Workspace, transform_of
 from rbmsweep._kernels.fourier.plan import twiddles
+
+
+# Each piece of a loop that is cut is compiled apart, and a long body hides the cost of tables.
+_LONGEST_CUT_PROGRAM = 64
 
 
 class Blocks:
@@ -59,12 +65,16 @@ class Lowering:
         self._workspace = workspace
 
     def instructions(self, operations: Sequence[Operation]) -> tuple[Instruction, ...]:
-        return tuple(self._instruction(operation) for operation in operations if operation.size)
+        instructions: list[Instruction] = []
+        for operation in operations:
+            if operation.size and isinstance(operation, Loop):
+                instructions += self._loops(operation)
+            elif operation.size:
+                instructions.append(self._instruction(operation))
+        return tuple(instructions)
 
     def _instruction(self, operation: Operation) -> Instruction:
         targets = self._first_rows(operation.results)
-        if isinstance(operation, Loop):
-            return self._loop(operation, targets)
         if isinstance(operation, Fourier):
             transform = transform_of(operation)
             sources = self._first_rows(operation.sources)
@@ -85,49 +95,62 @@ class Lowering:
             target=targets[0],
         )
 
-    def _loop(self, loop: Loop, targets: tuple[int, ...]) -> RunLoop:
+    def _loops(self, loop: Loop) -> list[RunLoop]:
         kept = [axis for axis in range(len(loop.shape)) if axis not in loop.axes]
         order = [*kept, *loop.axes]
+        extents = [loop.shape[axis] for axis in order]
 
         def in_loop_order(values: NDArray[Any]) -> NDArray[Any]:
             missing = (1,) * (len(order) - values.ndim)
             return compacted(values.reshape(missing + values.shape)).transpose(order)
 
         body = program_of(loop.formulas, self.curves)
-        reads = [self._access(read.arrays, in_loop_order(read.places)) for read in body.reads]
-        columns = [_walk_through(self.numbers, in_loop_order(each)) for each in body.columns]
-        extents = [loop.shape[axis] for axis in order]
-        walks = [*(read.walk for read in reads), *columns]
-        runs = _runs_of_axes(extents, len(kept), walks)
-
-        def merged(walk: Walk) -> Walk:
-            return Walk(walk.start, tuple(walk.strides[run[-1]] for run in runs))
-
+        rows = [self._rows_at(read.arrays, in_loop_order(read.places)) for read in body.reads]
+        bases = self._first_rows([read.arrays[0] for read in body.reads])
+        coefficients = [in_loop_order(column) for column in body.columns]
+        written = places_of((*extents[: len(kept)], *[1] * len(loop.axes)))
         first_constant = self.numbers.start_of(body.constants)
-        return RunLoop(
-            extents=tuple(math.prod(extents[axis] for axis in run) for run in runs),
-            reduced_axes=sum(run[0] >= len(kept) for run in runs),
-            reduction=loop.reduction,
-            program=body.program,
-            reads=tuple(Access(merged(read.walk), read.base) for read in reads),
-            constants=range(first_constant, first_constant + len(body.constants)),
-            columns=tuple(map(merged, columns)),
-            targets=targets,
-        )
 
-    def _access(self, arrays: Sequence[Array], places: Places) -> Access:
-        rows = self._rows_at(arrays, places)
+        def over(box: Box) -> RunLoop:
+            reads = [
+                self._access(within(box, x), base) for x, base in zip(rows, bases, strict=True)
+            ]
+            columns = [_walk_through(self.numbers, within(box, each)) for each in coefficients]
+            entry = self._access(within(box, written), 0).walk
+            own_extents = list(map(len, box))
+            walks = [*(read.walk for read in reads), *columns, entry]
+            runs = _runs_of_axes(own_extents, len(kept), walks)
+
+            def merged(walk: Walk) -> Walk:
+                return Walk(walk.start, tuple(walk.strides[run[-1]] for run in runs))
+
+            return RunLoop(
+                extents=tuple(math.prod(own_extents[axis] for axis in run) for run in runs),
+                reduced_axes=sum(run[0] >= len(kept) for run in runs),
+                reduction=loop.reduction,
+                program=body.program,
+                reads=tuple(Access(merged(read.walk), read.base) for read in reads),
+                constants=range(first_constant, first_constant + len(body.constants)),
+                columns=tuple(map(merged, columns)),
+                targets=self._first_rows(loop.results),
+                entry=merged(entry),
+            )
+
+        if loop.axes or len(body.program.instructions) > _LONGEST_CUT_PROGRAM:
+            return [over(tuple(map(range, extents)))]
+        return [over(box) for box in boxes_of(extents, rows)]
+
+    def _access(self, rows: Places, base: int) -> Access:
+        """A table counts its rows from `base`, so that the stages of a step share it."""
         start = int(rows.flat[0])
         strides = tuple(
-            int(np.diff(rows, axis=axis).flat[0]) if extent > 1 else 0
+            int(rows.take(1, axis).flat[0]) - start if extent > 1 else 0
             for axis, extent in enumerate(rows.shape)
         )
         indices: Any = np.indices(rows.shape, sparse=True)
         evenly = start + sum(s * index for s, index in zip(strides, indices, strict=True))
         if np.all(rows == evenly):
             return Access(Walk(start, strides))
-        # Counted from the first array, so that the stages of a step share one table.
-        base = self._workspace.row_of[arrays[0]]
         return Access(_walk_through(self.rows, rows - base), base)
 
     def _rows_at(self, arrays: Sequence[Array], places: Places) -> Places:

@@ -48,10 +48,13 @@ def counting(args: Any, stop: int, start: int = 0, step: int = 1) -> Iterator[Va
 
 
 class _LoopWriter:
+    """A turn of the loop makes one entry of the targets, or some neighbours on the last axis."""
+
     def __init__(self, code: RunLoop, args: Any) -> None:
         self._code = code
         self._args = args
         kept_axes = len(code.extents) - code.reduced_axes
+        self._axis = kept_axes - 1
         self._kept = code.extents[:kept_axes]
         self._reduced = code.extents[kept_axes:]
         # Loaded ahead, since the compiler cannot know that the loop's stores leave them alone.
@@ -59,30 +62,47 @@ class _LoopWriter:
         self._fixed = {x: self._load(x, ()) for x in code.reads if not any(x.walk.strides)}
 
     def write(self) -> None:
-        if not self._reduced:
-            for index in self._indices(self._kept):
-                self._store(index, self._values(index))
-        elif not self._kept or len(self._code.program.instructions) > _SHORT_PROGRAM:
-            for index in self._indices(self._kept):
-                self._reduce([index])
-        else:
-            *outer, last = self._kept
-            whole = last - last % _TOGETHER
-            for index in self._indices(outer):
-                for first in counting(self._args, whole, step=_TOGETHER):
-                    self._reduce([(*index, first + offset) for offset in range(_TOGETHER)])
-                for rest in counting(self._args, last, start=whole):
-                    self._reduce([(*index, rest)])
+        if not self._kept:
+            self._turn((), 1)
+            return
+        *outer, last = self._kept
+        is_short = len(self._code.program.instructions) <= _SHORT_PROGRAM
+        together = _TOGETHER if self._reduced and is_short else 1
+        whole = last - last % together
+        for index in self._indices(outer):
+            for first in counting(self._args, whole, step=together):
+                self._turn((*index, first), together)
+            for rest in counting(self._args, last, start=whole):
+                self._turn((*index, rest), 1)
 
-    def _reduce(self, indices: Sequence[tuple[Value, ...]]) -> None:
+    def _turn(self, index: tuple[Value, ...], neighbours: int) -> None:
+        code = self._code
+        compute = self._reductions if self._reduced else self._values
+        for turns, values in enumerate(compute(index, neighbours)):
+            entry = _place(code.entry.ahead(self._axis, turns), index)
+            for target, value in zip(code.targets, values, strict=True):
+                self._args.workspace.at_row(target + entry).store([value])
+
+    def _reductions(self, index: tuple[Value, ...], neighbours: int) -> Iterator[list[Value]]:
         neutral, take_in = _REDUCTIONS[self._code.reduction]
         start = self._args.dt.constant(neutral).spread()
-        totals = [Variables([start] * len(self._code.targets)) for _ in indices]
+        totals = [Variables([start] * len(self._code.targets)) for _ in range(neighbours)]
         for inner in self._indices(self._reduced):
-            for index, total in zip(indices, totals, strict=True):
-                total.set(list(map(take_in, total.get(), self._values((*index, *inner)))))
-        for index, total in zip(indices, totals, strict=True):
-            self._store(index, total.get())
+            for total, values in zip(totals, self._values(index + inner, neighbours), strict=True):
+                total.set(list(map(take_in, total.get(), values)))
+        return (total.get() for total in totals)
+
+    def _values(self, index: tuple[Value, ...], neighbours: int) -> Iterator[list[Value]]:
+        code = self._code
+        args = self._args
+        loaded = dict(self._fixed)
+        for turns in range(neighbours):
+            reads = [Access(read.walk.ahead(self._axis, turns), read.base) for read in code.reads]
+            loaded |= {read: self._load(read, index) for read in reads if read not in loaded}
+            walks = (walk.ahead(self._axis, turns) for walk in code.columns)
+            columns = [args.numbers[_place(walk, index)] for walk in walks]
+            inputs = {"read": [loaded[read] for read in reads], "curves": [args.curves]}
+            yield evaluate(code.program, self._constants, columns, None, **inputs)
 
     def _indices(self, extents: Sequence[int]) -> Iterator[tuple[Value, ...]]:
         if not extents:
@@ -92,13 +112,6 @@ class _LoopWriter:
             for rest in self._indices(extents[1:]):
                 yield first, *rest
 
-    def _values(self, index: Sequence[Value]) -> list[Value]:
-        code = self._code
-        reads = [self._fixed.get(read) or self._load(read, index) for read in code.reads]
-        columns = [self._args.numbers[_place(walk, index)] for walk in code.columns]
-        curves = [self._args.curves]
-        return evaluate(code.program, self._constants, columns, read=reads, curves=curves)
-
     def _load(self, read: Access, index: Sequence[Value]) -> Value:
         args = self._args
         place = _place(read.walk, index)
@@ -106,11 +119,6 @@ class _LoopWriter:
             return args.workspace.at_row(place).row()
         offset = args.rows[place]
         return (args.workspace.at_row(read.base) + offset.new("sext", offset.raw, I64)).row()
-
-    def _store(self, index: Sequence[Value], values: Sequence[Value]) -> None:
-        strides = tuple(math.prod(self._kept[axis + 1 :]) for axis in range(len(self._kept)))
-        for target, value in zip(self._code.targets, values, strict=True):
-            self._args.workspace.at_row(_place(Walk(target, strides), index)).store([value])
 
 
 def _place(walk: Walk, index: Sequence[Value]) -> Any:

@@ -18,7 +18,7 @@ MAX_WORKSPACE_BYTES = 2**29
 # Of a step's loops together. Compiling more would take minutes.
 MAX_INSTRUCTIONS = 100_000
 # Wider vectors hide latencies, as long as the workspace stays in the first cache.
-_CACHE_BYTES = 24 * 2**10
+_CACHE_BYTES = 16 * 2**10
 _LANES = 16, 8, 4
 # What is given with these names stays the same through a call of the kernel.
 _STEADY_INPUTS = frozenset(["numbers", "weights"])

@@ -28,21 +28,25 @@ def _stages(
 ) -> State:
     """ETDRK4 for the state less the noise that has been added to it.
 
-    Each stage is stored by the loop that computes its rate, together with what later ones need.
+    Each stage is stored by the loop that computes its rate. So is the weighted sum of the rates so
+    far, unless the variable has no growth: that sum can then be read off the stages themselves.
     """
     start, middle, end = times
     store_together(state)
     indices = range(len(state))
+    variables = terms.variables
     u = [value.symbol for value in state]
-    c = [variable.coefficients for variable in terms.variables]
+    c = [variable.coefficients for variable in variables]
+    keeps_sum = [variables[i].has_growth or terms.rates[i].symbol.is_zero for i in indices]
 
     def rates(stage: State, time: Array) -> list[Symbol]:
         return [_as_one_term(rate.symbol) for rate in terms.at(terms.rates, stage, time)]
 
     def stored(stage: list[Symbol], kept: list[Symbol]) -> tuple[State, list[Symbol]]:
-        new_stage = [terms.variables[i].like(stage[i]) for i in indices]
-        new_kept = [terms.variables[i].like(kept[i]) for i in indices]
-        store_together([*new_stage, *(value for value in new_kept if value.inputs)])
+        new_stage = [variables[i].like(stage[i]) for i in indices]
+        new_kept = [variables[i].like(kept[i]) for i in indices]
+        needed = [new_kept[i] for i in indices if keeps_sum[i] and new_kept[i].inputs]
+        store_together([*new_stage, *needed])
         return new_stage, [value.symbol for value in new_kept]
 
     def halfway(rate: Sequence[Symbol]) -> list[Symbol]:
@@ -51,20 +55,28 @@ def _stages(
         ]
 
     first = rates(state, start)
-    stage, first = stored(halfway(first), first)
+    early, first = stored(halfway(first), first)
 
-    second = rates(stage, middle)
+    second = rates(early, middle)
     change = [c[i].first_weight * first[i] + c[i].middle_weight * second[i] for i in indices]
-    stage, change = stored(halfway(second), change)
+    midway, change = stored(halfway(second), change)
 
-    third = rates(stage, middle)
-    whole = [c[i].return_weight * first[i] + 2 * c[i].half_weight * third[i] for i in indices]
+    third = rates(midway, middle)
+    whole = [2 * c[i].half_weight * third[i] for i in indices]
+    whole = [
+        c[i].return_weight * first[i] + whole[i] if keeps_sum[i] else whole[i] for i in indices
+    ]
     whole = [c[i].decay * u[i] + end_noise[i] + whole[i] for i in indices]
-    stage, change = stored(whole, [change[i] + c[i].middle_weight * third[i] for i in indices])
+    late, change = stored(whole, [change[i] + c[i].middle_weight * third[i] for i in indices])
 
-    fourth = rates(stage, end)
+    fourth = rates(late, end)
+    for i in indices:
+        if not keeps_sum[i]:
+            # In this order, an entry that does not move gives exactly 0.
+            moves = early[i].symbol + late[i].symbol + 2 * midway[i].symbol - 4 * u[i]
+            change[i] = (_as_one_term(moves) - end_noise[i]) / 3 - middle_noise[i]
     change = [change[i] + end_noise[i] + c[i].last_weight * fourth[i] for i in indices]
-    return [terms.variables[i].like(change[i] + c[i].decay * u[i]) for i in indices]
+    return [variables[i].like(change[i] + c[i].decay * u[i]) for i in indices]
 
 
 def _as_one_term(rate: Symbol) -> Symbol:

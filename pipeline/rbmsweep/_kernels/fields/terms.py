@@ -25,6 +25,7 @@ class SteppedArray:
     given: Input
     shape: Shape
     coefficients: Exponential
+    has_growth: bool
 
     def like(self, symbol: Symbol) -> Entries:
         return Entries(symbol, self.shape, is_complex=self.given.parts == 2)
@@ -39,7 +40,10 @@ class Terms:
         self.weights = Input("weights", felt.count)  # of dealt modes, and 0 in an empty seat
         self.variables = [
             SteppedArray(
-                terms.state, terms.component.shape, _mapped(exponential(terms.growth, dt), lift)
+                terms.state,
+                terms.component.shape,
+                _mapped(exponential(terms.growth, dt), lift),
+                bool(terms.growth.any()),
             )
             for terms in equations.mean
         ]
@@ -104,7 +108,9 @@ class Terms:
             return felt.of(Entries(lift(values), (modes.K,))).symbol
 
         coefficients = _mapped(exponential(np.asarray(constant), dt), for_felt)
-        self.variables.append(SteppedArray(felt.state, (felt.count,), coefficients))
+        self.variables.append(
+            SteppedArray(felt.state, (felt.count,), coefficients, bool(np.any(constant)))
+        )
         varying = felt.of(Entries(Symbol(growth.re.varying, growth.im.varying), (modes.K,)))
         rate = varying.symbol * self.of_modes(felt.state) + felt.of(modes.forcing).symbol
         self.rates.append(Entries(rate, (felt.count,)))
