@@ -8,6 +8,7 @@ STATISTICS = ("mean", "second_moment", "variance", "skewness", "kurtosis")
 MEAN, SECOND_MOMENT, VARIANCE, SKEWNESS, KURTOSIS = range(len(STATISTICS))
 
 _FIRST_MEMBERS = 64
+_BLOCK_CELLS = 2**16  # Taking so many at a time keeps the temporary arrays of a large field small.
 
 
 def unit_of(size: Floats) -> Floats:
@@ -38,7 +39,15 @@ class PowerSums:
 
     def moments(self) -> Floats:
         """The moments at each time, as (statistic, time, state)."""
-        return _standardised(self._origin, unit_of(self._size), self._sums / self._counts)
+        times, states = self._origin.shape
+        moments = np.empty((len(STATISTICS), times, states))
+        count = max(_BLOCK_CELLS // states, 1)
+        for block in (slice(first, first + count) for first in range(0, times, count)):
+            means = self._sums[:, block] / self._counts[block]
+            moments[:, block] = _standardised(
+                self._origin[block], unit_of(self._size[block]), means
+            )
+        return moments
 
     def pooled_moments(self, times: slice) -> Floats:
         """The moments of all members at all these times, as (statistic, state)."""

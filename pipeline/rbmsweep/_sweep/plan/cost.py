@@ -94,5 +94,5 @@ def task_bytes(run: Run, layout: Layout) -> int:
 def _cell_bytes(run: Run) -> int:
     """The sums and moments of one state at one time. A run that has a partner has more sums."""
     if run.group_size > 1:
-        return 700
-    return 200 if run.spec.algorithm == "mc" and run.spec.stride == 1 else 450
+        return 1000
+    return 250 if run.spec.algorithm == "mc" and run.spec.stride == 1 else 680
