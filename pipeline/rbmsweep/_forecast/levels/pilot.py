@@ -17,6 +17,10 @@ from rbmsweep._forecast.statistics.accuracy import shares_of
 from rbmsweep._statistics import Floats
 
 _PILOT_MEMBERS = 256, 64
+_FEWEST_MEMBERS = 32  # for a model so dear that more would eat the saving
+# A pilot is dear if it takes more than so many seconds, and more than this share of plain mc.
+_DEAR_SECONDS = 1.0
+_DEAR_SHARE = 0.002
 _PILOT_SHARE = 0.15  # of the work of plain mc, which is lost if no level helps
 _STRIDES = 4
 _MOST_LEVELS = 4
@@ -40,8 +44,10 @@ def pilot_work(variant: ForecastVariant, members: int, resolutions: Sequence[Res
 
 def affordable_pilot(variant: ForecastVariant, plain_work: float) -> int:
     """The members of the largest pilot that is worth its work, or 0 if none is."""
-    most = _PILOT_SHARE * plain_work / pilot_work(variant, 1, candidates_of(variant))
-    return next((members for members in _PILOT_MEMBERS if members <= most), 0)
+    work = pilot_work(variant, 1, candidates_of(variant))
+    cheap = max(_DEAR_SECONDS, _DEAR_SHARE * plain_work) / work
+    sizes = [members for members in _PILOT_MEMBERS if members <= cheap] or [_FEWEST_MEMBERS]
+    return next((members for members in sizes if members * work <= _PILOT_SHARE * plain_work), 0)
 
 
 def best_chain(

@@ -98,7 +98,9 @@ class ForecastVariant(Variant):
 
     def pilot_file(self, members: int, candidates: Any) -> str:
         judged = self.judged_states, self.window[0], self.window[-1]
-        return f"{self.folder}/pilot-n{members}-{_digest(judged, candidates)}"
+        pools_times = len(self.window) > 1 and (self.is_event() & self.is_judged()).any()
+        ending = "-pooled" if pools_times else ""
+        return f"{self.folder}/pilot-n{members}-{_digest(judged, candidates)}{ending}"
 
     @property
     def judged_events(self) -> list[str]:

@@ -194,7 +194,7 @@ class Sampling:
             yield from self._run_pilot(work_left)
             if self.pilot is not None:
                 return self.members
-        elif self._levels_do_not_pay(work_left):
+        elif self._levels_do_not_pay():
             self.pilot.may_retry = False
             self._drop(self._least_useful_resolution(), "did not pay")
             return self.members
@@ -208,7 +208,7 @@ class Sampling:
         is_rare = judge(found, self._is_judged, self._is_event).is_rare & self._is_event
         # Pairs cannot see a rare event, but can see the error in the states that it is made of.
         is_checked = (self._is_judged & ~is_rare) | self.variant.cells_named_by(is_rare)
-        self.check.look(found, judge(found, is_checked, self._is_event), is_checked)
+        self.check.look(found, self.terms[-1], judge(found, is_checked, self._is_event), is_checked)
         self.found = replace(found, bias=self.check.counted_error())
         self.accuracy = judge(self.found, self._is_judged, self._is_event, self.check.tolerance)
         if self.is_plain:
@@ -218,11 +218,15 @@ class Sampling:
         """Members on their way to diverging would pass for a tail too heavy to be judged."""
         return not self.is_plain and bool((self.accuracy.is_rare & self._has_light_tails).any())
 
-    def _levels_do_not_pay(self, work_left: float) -> bool:
+    def _levels_do_not_pay(self) -> bool:
         """Whether, after a fair trial, they still need more work than plain mc does in all."""
         plain_work = self._plain_work()
         had_fair_trial = self.members @ self._work / _FAIR_TRIAL > plain_work
-        return not self.is_plain and bool(had_fair_trial) and work_left > plain_work
+        if self.is_plain or not had_fair_trial:
+            return False
+        at_best = self.accuracy.at_best(self.members)
+        needed = at_best.members_for(self.wanted, self._work, self.members)
+        return bool((needed - self.members) @ self._work > plain_work)
 
     def _least_useful_resolution(self) -> Resolution:
         """The coarser side of the level whose variance times work is the largest."""

@@ -24,6 +24,7 @@ from rbmsweep._forecast.statistics.step_error import (
     StepError,
     between_ensembles,
     differences_of,
+    from_top_level,
 )
 from rbmsweep._statistics import Flags, Floats
 from rbmsweep._statistics.moments import MEAN
@@ -100,15 +101,32 @@ class StepCheck:
         self._is_event = variant.is_event()
         self._cautious = np.where(variant.is_extreme(), ROUGH_RATE, CAUTIOUS_RATE)
         self._ensemble: Term | None = None
+        self._of_ensembles: StepError | None = None
+        self._of_top_level: StepError | None = None
         self._has_tried_last_means = False
 
-    def look(self, found: MultilevelMoments, accuracy: Accuracy, is_judged: Flags) -> None:
-        """Take the latest estimate, which is of the finest step, for the units of the errors."""
+    def look(
+        self, found: MultilevelMoments, top: Term, accuracy: Accuracy, is_judged: Flags
+    ) -> None:
+        """Take the latest estimate, which is of the finest step, and its top level."""
         self._found = found
         self._found_halvings = self.halvings
         self._plain_members = accuracy.plain_members(self._wanted)
         self.gauge = Gauge.of(found, accuracy, self._frame, is_judged, len(self._variant.states))
         self._read_rungs()
+        self._of_ensembles = self._ensemble_error()
+        self._of_top_level = None
+        fine = top.level.fine
+        coarse = top.level.sides[-1]
+        if top.level.is_paired and coarse.modes == fine.modes:
+            self._of_top_level = from_top_level(
+                top.sums,
+                coarse.stride / fine.stride,
+                found,
+                self._frame,
+                self._is_event,
+                self._cautious,
+            )
 
     @property
     def is_measured(self) -> bool:
@@ -116,11 +134,18 @@ class StepCheck:
 
     def error(self) -> StepError:
         """The error of the finest step."""
-        error = self.ladder.error_at(self.halvings)
-        if (of_ensembles := self._ensemble_error()) is None:
-            return error
-        # What another step gets wrong bounds the error of this one, but does not show it.
-        return error.or_tighter(of_ensembles._replace(seen=0 * error.seen), self._found.has_spread)
+        return self._error_at(self.halvings)
+
+    def _error_at(self, halvings: int) -> StepError:
+        """Where the rungs show only noise, the forecast's own members may give a tighter bound."""
+        error = self.ladder.error_at(halvings)
+        if halvings == self._found_halvings:
+            is_noise = (error.seen == 0) & self._found.has_spread
+            for other in self._of_top_level, self._of_ensembles:
+                if other is not None:
+                    # What another step gets wrong bounds the error of this one, but does not show it.
+                    error = error.or_tighter(other._replace(seen=0 * error.seen), is_noise)
+        return error
 
     def counted_error(self) -> Floats:
         """What the standard errors include: the estimate, unless that is mostly noise."""
@@ -137,7 +162,7 @@ class StepCheck:
 
     def step_that_would_do(self) -> float:
         for halvings in range(self.halvings + 1, 40):
-            if not self.too_long(self.ladder.error_at(halvings)).any():
+            if not self.too_long(self._error_at(halvings)).any():
                 break
         return self._variant.step(halved_stride(halvings))
 
@@ -189,22 +214,22 @@ class StepCheck:
             return self._needs_rung_below_given()
         if not self._may_refine():
             return False
-        error = self.ladder.error_at(0)
+        error = self._error_at(0)
         if self.gauge.of_targets(error.seen - _NOISE_ROOM * error.stderr).max() > _WILD_ERROR:
             raise WildStepError
         # One clear difference says nothing of how the next will shrink.
         at_slow_rate = self.gauge.of_targets(self.ladder.seen_at_top()) / (1 - 1 / ROUGH_RATE)
         if rungs == 1 and at_slow_rate.max() > self.tolerance:
             return True
-        return bool(self.too_long(self.ladder.error_at(rungs)).any()) or self._is_finer_quieter()
+        return bool(self.too_long(self._error_at(rungs)).any()) or self._is_finer_quieter()
 
     def _needs_rung_below_given(self) -> bool:
         """Rungs show the rate, and so the error. If that is too large, they find a better step."""
         rungs = len(self.rungs)
-        error = self.ladder.error_at(0)
+        error = self._error_at(0)
         if rungs < _RUNGS_FOR_A_RATE:
             return bool(self.too_long(error).any()) and self._rung_fits(_RATE_RUNG)
-        is_unfound = self.too_long(self.ladder.error_at(rungs)).any()
+        is_unfound = self.too_long(self._error_at(rungs)).any()
         return self.is_given_step_over() and bool(is_unfound) and self._rung_fits(_SMALL_CHECK)
 
     def _may_refine(self) -> bool:
@@ -240,7 +265,7 @@ class StepCheck:
     def _growth_to_test_guess(self) -> _Growth | None:
         """More pairs at the top, if only a guess from the rungs below calls for another rung."""
         rungs = len(self.rungs)
-        is_too_long = self.too_long(self.ladder.error_at(rungs))
+        is_too_long = self.too_long(self._error_at(rungs))
         if (
             not is_too_long.any()
             or self.gauge.of_targets(self.ladder.seen_at_top())[is_too_long].any()
@@ -277,7 +302,7 @@ class StepCheck:
 
     def is_given_step_over(self) -> bool:
         """Whether the user gave the step, and its error is seen to be over the accuracy."""
-        error = self.gauge.of_targets(self.ladder.error_at(0).seen).max()
+        error = self.gauge.of_targets(self._error_at(0).seen).max()
         return self._variant.is_step_given and bool(error > self._wanted)
 
     def is_cut_short(self) -> bool:
@@ -290,7 +315,7 @@ class StepCheck:
 
     def _open_targets(self, halvings: int, tolerance: float) -> Flags:
         """Those that noise alone keeps from passing."""
-        error = self.ladder.error_at(halvings)
+        error = self._error_at(halvings)
         return (self.gauge.of_targets(error.bound) > tolerance) & ~self.too_long(error)
 
     def _pairs_for(self, halvings: int, tolerance: float, targets: Flags) -> float:
@@ -306,14 +331,14 @@ class StepCheck:
 
     def _longest_not_too_long(self) -> int:
         steps = range(self.halvings, len(self.rungs))
-        fitting = (x for x in steps if not self.too_long(self.ladder.error_at(x)).any())
+        fitting = (x for x in steps if not self.too_long(self._error_at(x)).any())
         return next(fitting, len(self.rungs))
 
     def _best_halvings(self) -> int:
         """The longest step that is shown to do, or else the longest that is not shown to fail."""
         longest = self._longest_not_too_long()
         for halvings in range(longest, len(self.rungs) + 1):
-            if self.gauge.of_targets(self.ladder.error_at(halvings).bound).max() <= self.tolerance:
+            if self.gauge.of_targets(self._error_at(halvings).bound).max() <= self.tolerance:
                 return halvings
         return longest
 
@@ -322,7 +347,12 @@ class StepCheck:
         index = min(self.halvings, len(self.rungs) - 1)
         rung = self.rungs[index]
         pairs = work / rung.work
-        noise_of_pairs = 2 * self._spread(index)[is_open].max() / math.sqrt(pairs)
+        # In a few pairs, the spread of an event is far too high in some cells, and 0 in the others.
+        variances = self._spread(index) ** 2
+        of_events = variances[is_open & self._is_event]
+        variance = variances[is_open & ~self._is_event].max(initial=0)
+        variance = max(variance, of_events.sum() / max(len(of_events), 1))
+        noise_of_pairs = 2 * math.sqrt(variance / pairs)
         # The forecast's own error is half the accuracy, and the other ensemble adds as much.
         if noise_of_pairs < self._wanted:
             yield from self._grow(rung, pairs)
@@ -335,8 +365,8 @@ class StepCheck:
             if not (yield from self._ledger.grow([ensemble], np.array([members]), self._frame)):
                 self._ensemble = ensemble
                 break
-        of_ensembles = self._ensemble_error()
-        if of_ensembles is not None and (self.too_long(of_ensembles) & is_open).any():
+        self._of_ensembles = self._ensemble_error()
+        if self._of_ensembles is not None and (self.too_long(self._of_ensembles) & is_open).any():
             # The other step is off. Only pairs can show whether this one is too.
             yield from self._grow(rung, self._plain_members / 2)
 
@@ -352,7 +382,7 @@ class StepCheck:
     def _ensemble_error(self) -> StepError | None:
         if self._ensemble is None:
             return None
-        ratio = self._ensemble.level.fine.stride * 2**self.halvings
+        ratio = self._ensemble.level.fine.stride * 2**self._found_halvings
         if ratio == 1:
             return None
         other = estimate([self._ensemble.sums], self._frame, self._is_event)

@@ -1,6 +1,6 @@
 """How accurate a multilevel estimate is, and how many members an accuracy needs."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -47,6 +47,11 @@ class Accuracy:
     def plain_members(self, accuracy: float) -> float:
         return self.plain_variance * (Z95 / accuracy) ** 2
 
+    def at_best(self, members: Floats) -> "Accuracy":
+        """Without the few cases that chance may have added to the rarest event of each level."""
+        by_chance = 2 * self.unseen / members[:, None]
+        return replace(self, variances=(self.variances - by_chance).clip(min=0))
+
     def members_for(self, accuracy: float, work: Floats, present: Floats) -> Floats:
         """The sizes, no less than the present ones, that reach the accuracy for little work."""
         if self.worst(present) <= accuracy:
@@ -69,7 +74,7 @@ class Accuracy:
 
 def doubt_of(members: Floats) -> Floats:
     """A small level may stay small only if so many times its variance would do no harm."""
-    return np.maximum(TRUSTED_MEMBERS / members, 1)
+    return np.sqrt(np.maximum(TRUSTED_MEMBERS / members, 1))
 
 
 def shares_of(variances: Floats, work: Floats) -> Floats:

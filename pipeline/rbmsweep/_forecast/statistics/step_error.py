@@ -27,6 +27,7 @@ CAUTIOUS_RATE = 2.0
 ROUGH_RATE = 2**0.5
 _SLOWEST_RATE = 1.2
 _FASTEST_RATE = 16.0
+_LONGEST_RATIO = 5  # of steps, up to which an error is taken to grow with the step
 _FALSE_ALARMS = 0.005  # the chance that noise passes for a difference, in any target of a rung
 _MARGIN = 2  # standard errors, by which a ratio of differences must hold
 # A state without spread has no other unit than its size. Less than this of that is rounding.
@@ -214,11 +215,32 @@ class Ladder:
 
 
 @np.errstate(all="ignore")
+def from_top_level(
+    top: LevelSums,
+    ratio: float,
+    found: MultilevelMoments,
+    frame: Frame,
+    is_event: Flags,
+    cautious: Floats,
+) -> StepError:
+    """The error of `found`, whose top level pairs it with all its modes at `ratio` times its step."""
+    [difference] = differences_of([top], found, 1, frame, is_event)
+    factor = _error_of_difference(min(ratio, _LONGEST_RATIO), cautious)
+    size = factor * abs(difference.value)
+    return StepError(size, factor * difference.stderr, np.zeros_like(size))
+
+
+def _error_of_difference(ratio: float, cautious: Floats) -> Floats:
+    """The error of a step, over its difference from `ratio` times that step."""
+    return 1 / abs(ratio ** np.log2(cautious) - 1)
+
+
+@np.errstate(all="ignore")
 def between_ensembles(
     found: MultilevelMoments, other: MultilevelMoments, ratio: float, cautious: Floats, gauge: Gauge
 ) -> StepError:
     """The error of `found`, from independent members at `ratio` times its step."""
-    factor = 1 / abs(ratio ** np.log2(cautious) - 1)
+    factor = _error_of_difference(ratio, cautious)
     size = factor * abs(other.values - found.values)
     stderr = factor * np.hypot(other.sampling_stderr, found.sampling_stderr)
     return StepError(size, stderr, np.where(size > gauge.significance * stderr, size, 0))

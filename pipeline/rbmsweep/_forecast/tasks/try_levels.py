@@ -48,6 +48,7 @@ class TryLevels:
         judged = self._watched_cells()
         cells = np.union1d(judged, self._gauges(judged))
         z, has_failed, tried = self._try_each(stepper, cells)
+        pooled, times = self._pooled(z, cells, judged)
 
         # Standardise by the full model, which is candidate 0, and leave out what it holds constant.
         mean = z[:, 0].mean(axis=-1)
@@ -67,12 +68,37 @@ class TryLevels:
         variance = std[varies][is_target, None, None] ** 2
         expected = _DISAGREEING * _distances(z[~is_event]) * variance
         unseen = np.fmin(expected, _UNSEEN_PAIRS / self.members) * is_event[is_target, None, None]
+        unseen /= times[varies][is_target, None, None]
+
+        covariances = np.einsum("tam,tbm->tab", effects, effects) / (self.members - 1)
+        of_targets = np.tile(np.nan_to_num(pooled[varies][is_target]), (2, 1, 1))
+        is_pooled = of_targets[:, 0, 0] > 0
+        covariances[is_pooled] = (of_targets * covariances[:, :1, :1])[is_pooled]
         return {
-            "covariances": np.einsum("tam,tbm->tab", effects, effects) / (self.members - 1),
+            "covariances": covariances,
             "unseen": np.concatenate([unseen / variance**n for n in (1, 2)]),
             "has_failed": has_failed,
             "work": pilot_work(self.variant, self.members, tried),
         }
+
+    def _pooled(self, z: Floats, cells: np.ndarray, judged: np.ndarray) -> tuple[Floats, Floats]:
+        """For each cell of an event, its covariances over all watched times, and how many those are.
+
+        The covariances are shares of the full model's variance. At one time, a pilot sees a rare
+        event once or twice, and one pair that disagrees would make a candidate look useless.
+        """
+        pooled = np.zeros((len(cells), z.shape[1], z.shape[1]))
+        times = np.ones(len(cells))
+        states = cells % len(self.variant.states)
+        is_event = self.variant.is_event()[cells] & np.isin(cells, judged)
+        for state in np.unique(states[is_event]):
+            is_own = is_event & (states == state)
+            if is_own.sum() > 1:
+                centred = z[is_own] - z[is_own].mean(axis=-1, keepdims=True)
+                products = np.einsum("tam,tbm->ab", centred, centred)
+                pooled[is_own] = products / products[0, 0]
+                times[is_own] = is_own.sum()
+        return pooled, times
 
     def _try_each(
         self, stepper: Stepper, cells: np.ndarray
