@@ -15,8 +15,8 @@ SECTIONS = {
     "stepping": "stepping",
     **dict.fromkeys(("fields", "field_sizes", "field_compiling", "field_memory"), "fields"),
     "fourier": "fourier",
-    "forecasts": "forecasts",
     **dict.fromkeys(("rare_events", "rare_against_counting", "rare_peer"), "rare_events"),
+    **dict.fromkeys(("forecasts", "steps_and_dear_models"), "forecasts"),
     **dict.fromkeys(("scaling", "two_workers", "overheads", "many_points"), "commands"),
 }
 

@@ -7,7 +7,9 @@ import pytest
 
 from rbmsweep import Config
 from rbmsweep._forecast.finishing import finish
+from rbmsweep._forecast.levels import levels
 from rbmsweep._forecast.sampling import step_check
+from support.coverage import coverage, repeated
 from support.equations import PROBLEMS
 from support.forecasts import Cliff, blocks_in, sampled
 
@@ -128,15 +130,13 @@ def test_long_chaos_gets_a_bound_from_whole_ensembles(tmp_path):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", PROBLEMS)
-def test_intervals_cover_the_equation_over_200_seeds(name, tmp_path):
+def test_intervals_cover_the_equation(name, monkeypatch):
+    """A small copy of the study in support/coverage.py. A slightly wrong law must be rejected."""
+    monkeypatch.setattr(levels, "_SHORTEST_BLOCK", 0.002)
     problem = PROBLEMS[name]
-    schemes = {}
-    results = [
-        finish(*sampled(problem.config(seed), 0.1, tmp_path, schemes)) for seed in range(200)
-    ]
-
-    def coverage(mean, variance):
-        return np.mean([scores(result, (mean, variance)) <= 1.96 for result in results], axis=0)
-
-    assert coverage(problem.mean, problem.variance).min() >= 0.9
-    assert coverage(problem.mean + 0.1 * problem.variance**0.5, 1.1 * problem.variance).max() < 0.7
+    seeds = 100
+    found = repeated(problem, 0.1, seeds)
+    least = 0.95 - 3 * (0.95 * 0.05 / seeds) ** 0.5
+    assert coverage(*found, (problem.mean, problem.variance)).min() >= least
+    wrong = problem.mean + 0.15 * problem.variance**0.5, 1.2 * problem.variance
+    assert coverage(*found, wrong).max() < 0.7

@@ -4,7 +4,6 @@ Pairs at halved steps are added until the error is known to be small enough. The
 their own, apart from the forecast's levels, so that choosing by them biases nothing.
 """
 
-import itertools
 import math
 from typing import NamedTuple
 
@@ -34,6 +33,10 @@ MOST_HALVINGS = 16
 _RUNGS_FOR_A_RATE = 3
 _WILD_ERROR = 0.5  # in the units of the accuracy: such a step cannot even set the frame
 _UNRELATED = 1.5  # the variance of a pair's difference, over that of a member
+_PARTED = 0.1  # the same, from which chaos is taken to be at work
+# Pairs for each member of plain mc, if another step's ensemble differs from the forecast.
+_PARTED_PAIRS = 0.5
+_CLOSE_PAIRS = 0.1
 _QUIETER = 3  # how much a halving must cut that variance, for another to beat more pairs
 _NOISE_ROOM = 2  # standard errors, which should fit into a tolerance
 
@@ -143,7 +146,7 @@ class StepCheck:
             is_noise = (error.seen == 0) & self._found.has_spread
             for other in self._of_top_level, self._of_ensembles:
                 if other is not None:
-                    # What another step gets wrong bounds the error of this one, but does not show it.
+                    # Another step's error bounds that of this one, but does not show it.
                     error = error.or_tighter(other._replace(seen=0 * error.seen), is_noise)
         return error
 
@@ -343,41 +346,50 @@ class StepCheck:
         return longest
 
     def _bound(self, is_open: Flags, work: float) -> Steps[None]:
-        """Spend so much work on more pairs, or on a whole ensemble if pairs have come apart."""
+        """Spend so much work on more pairs or on a whole ensemble, whichever is less noisy."""
         index = min(self.halvings, len(self.rungs) - 1)
         rung = self.rungs[index]
-        pairs = work / rung.work
         # In a few pairs, the spread of an event is far too high in some cells, and 0 in the others.
         variances = self._spread(index) ** 2
         of_events = variances[is_open & self._is_event]
-        variance = variances[is_open & ~self._is_event].max(initial=0)
-        variance = max(variance, of_events.sum() / max(len(of_events), 1))
-        noise_of_pairs = 2 * math.sqrt(variance / pairs)
-        # The forecast's own error is half the accuracy, and the other ensemble adds as much.
-        if noise_of_pairs < self._wanted:
-            yield from self._grow(rung, pairs)
-            return
-        for stride in self._other_strides():
+        of_others = variances[is_open & ~self._is_event].max(initial=0)
+        variance = max(of_others, of_events.sum() / max(len(of_events), 1))
+        noise_of_pairs = 2 * math.sqrt(variance * rung.work / work)
+        has_parted = bool(of_others > _PARTED)
+
+        finest = halved_stride(self.halvings)
+        for stride in self._other_strides(has_parted):
             level = Level((Resolution(self._variant.model.batched_modes, stride),), is_check=True)
             ensemble = self._ledger.term(level)
             members = min(work / ensemble.work, 2 * self._plain_members)
-            yield Outlook(members * ensemble.work, "the check of the step")
-            if not (yield from self._ledger.grow([ensemble], np.array([members]), self._frame)):
-                self._ensemble = ensemble
+            noise = self._wanted / Z95 * math.sqrt(1 + self._plain_members / members)
+            if noise_of_pairs < noise / abs(stride / finest - 1):
                 break
-        self._of_ensembles = self._ensemble_error()
-        if self._of_ensembles is not None and (self.too_long(self._of_ensembles) & is_open).any():
+            yield Outlook(members * ensemble.work, "the check of the step")
+            if (yield from self._ledger.grow([ensemble], np.array([members]), self._frame)):
+                continue
+            self._ensemble = ensemble
+            self._of_ensembles = self._ensemble_error()
+            assert self._of_ensembles is not None
+            if not (self.too_long(self._of_ensembles) & is_open).any():
+                return
             # The other step is off. Only pairs can show whether this one is too.
-            yield from self._grow(rung, self._plain_members / 2)
+            work = self._plain_members * rung.work * (_PARTED_PAIRS if has_parted else _CLOSE_PAIRS)
+            break
+        yield from self._grow(rung, work / rung.work)
 
-    def _other_strides(self) -> list[float]:
-        """A longer step, which is cheaper and magnifies the error, and else a shorter one."""
+    def _other_strides(self, has_parted: bool) -> list[float]:
+        """A longer step, which is cheaper and magnifies the error, and then a shorter one.
+
+        Where chaos has parted the pairs, a much longer step would be of little use.
+        """
         finest = halved_stride(self.halvings)
-        if self.halvings:
-            return [halved_stride(self.halvings - 1), finest / 2]
-        longest = math.gcd(self._variant.timing.steps, self._variant.timing.save_steps)
-        fitting = (stride for stride in (2, 3, 5) if longest % stride == 0)
-        return [*itertools.islice(fitting, 1), finest / 2]
+        timing = self._variant.timing.halved(self.halvings)
+        longest = math.gcd(timing.steps, timing.save_steps)
+        strides = [ratio * finest for ratio in (2, 3, 4, 5) if longest % ratio == 0]
+        usable = [x if x < 1 else int(x) for x in strides if x % 1 == 0 or 1 / x % 1 == 0]
+        chosen = usable[:1] if has_parted else usable[-1:]
+        return [*chosen, finest / 2]
 
     def _ensemble_error(self) -> StepError | None:
         if self._ensemble is None:

@@ -223,7 +223,7 @@ def from_top_level(
     is_event: Flags,
     cautious: Floats,
 ) -> StepError:
-    """The error of `found`, whose top level pairs it with all its modes at `ratio` times its step."""
+    """The error of `found`, from its top level, whose steps alone differ, by `ratio`."""
     [difference] = differences_of([top], found, 1, frame, is_event)
     factor = _error_of_difference(min(ratio, _LONGEST_RATIO), cautious)
     size = factor * abs(difference.value)

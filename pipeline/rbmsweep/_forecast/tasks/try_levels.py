@@ -82,7 +82,7 @@ class TryLevels:
         }
 
     def _pooled(self, z: Floats, cells: np.ndarray, judged: np.ndarray) -> tuple[Floats, Floats]:
-        """For each cell of an event, its covariances over all watched times, and how many those are.
+        """For each cell of an event, its covariances over all watched times, and their number.
 
         The covariances are shares of the full model's variance. At one time, a pilot sees a rare
         event once or twice, and one pair that disagrees would make a candidate look useless.
