@@ -327,6 +327,11 @@ class Ensemble:
             f"{', '.join(setting)}>"
         )
 
+    def _repr_html_(self) -> str:
+        from rbmsweep._api.notebook import as_html, state_table
+
+        return as_html(repr(self)[1:-1], [], [state_table(self._labels, self.state)])
+
     def __copy__(self) -> Self:
         """A shallow copy would step along with its original."""
         return copy.deepcopy(self)

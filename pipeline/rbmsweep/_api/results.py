@@ -102,6 +102,29 @@ class Results(Mapping[str, xr.Dataset]):
             return f"<Results with no sweep, and .forecasts = {self._forecasts!r}>"
         return f"<Results of {', '.join(self)} in {self._directory.root}>"
 
+    def _repr_html_(self) -> str:
+        from rbmsweep._api.notebook import as_html, forecast_tables, verdict_tables
+
+        lines = []
+        tables = []
+        try:
+            for label, study in self._studies.items():
+                summary = self[label]
+                swept = (study.labels | study.vary).items()
+                sizes = ", ".join(f"{name}: {len(x)}" for name, x in swept if len(x) > 1)
+                lines.append(f"results[{label!r}] is a summary ({sizes or 'of one run'}).")
+                # A summary of format 1 would have to read all its runs for a verdict.
+                if "moment_bias" in summary:
+                    tables += verdict_tables(label, summary, self._sweep.goal(study))
+            for label, forecast in self._forecasts.items():
+                lines.append(f"results.forecasts[{label!r}] is a forecast.")
+                tables += forecast_tables(label, forecast)
+        except InputError as error:
+            lines.append(str(error))
+        if self._studies:
+            lines.append("See also .recommend(), .plot() and .samples().")
+        return as_html(f"Results in {self._directory.root}", lines, tables)
+
     def samples(self, model: str | None = None, **labels: Any) -> xr.Dataset:
         """The members of one run.
 

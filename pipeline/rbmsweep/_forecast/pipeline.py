@@ -19,6 +19,7 @@ from rbmsweep._forecast.finishing import FinishedVariant, divergence_of, failed,
 from rbmsweep._forecast.graph import ForecastGraph
 from rbmsweep._forecast.levels.levels import demand_of
 from rbmsweep._forecast.levels.variants import ForecastVariant, forecast_variants
+from rbmsweep._forecast.one_member import with_one_member
 from rbmsweep._forecast.progress import Prospect
 from rbmsweep._forecast.rare.paths import HELD_BYTES
 from rbmsweep._forecast.sampling.sampling import Sampling
@@ -63,6 +64,11 @@ def run_forecast(
                 # Add members until the accuracy is met.
                 finished = _finish_all(graph.sample(variants, wanted), checked)
             _check_some_finished(finished, graph.failures)
+            with meter.paused():
+                finished = [
+                    with_one_member(each, models[each.variant.label][each.variant.index])
+                    for each in finished
+                ]
             finished += [failed(*each) for each in graph.failures.items()]
             made_from = None if graph.failures else identity
             with publishing_lock(output, progress):

@@ -90,7 +90,9 @@ def _write(
         group = root.add_group(study.label, stamp | _attributes(checked, study, own))
         labels = _coordinates(study, own)
         group.add_coordinates(labels, names.COORDINATES)
-        for name, variable in VARIABLES.items():
+        has_member = any("trajectory" in record.arrays for record in own)
+        variables = VARIABLES | names.FIELD_VARIABLES if has_member else VARIABLES
+        for name, variable in variables.items():
             stream = group.add_variable(name, variable, study.vary, labels)
             for record in own:
                 if name == "cpu_seconds":
@@ -171,7 +173,7 @@ def _coordinates(study: Study, records: Sequence[FinishedVariant]) -> dict[str, 
 
 def _placed(name: str, study: Study, record: FinishedVariant, sizes: Mapping[str, int]) -> Any:
     """A state or a level that a variant lacks is NaN, with 0 members."""
-    dtype = VARIABLES[name].dtype
+    dtype = (VARIABLES | names.FIELD_VARIABLES)[name].dtype
     values = np.full(tuple(sizes.values()), fill_of(dtype), dtype)
     if name in record.arrays:
         own = record.arrays[name]

@@ -20,6 +20,7 @@ from pydantic import (
 
 from rbmsweep._errors import InputError, explain, suggest
 from rbmsweep._models.parameters import hashable, prepared
+from rbmsweep._models.showing import model_html, own_names
 
 if TYPE_CHECKING:
     from pydantic._internal._model_construction import ModelMetaclass
@@ -115,6 +116,12 @@ class Declared(BaseModel, metaclass=_Declaring):
 
     def __hash__(self) -> int:
         return hash(self.__values())
+
+    def __dir__(self) -> list[str]:
+        return own_names(list(super().__dir__()), type(self))
+
+    def _repr_html_(self) -> str:
+        return model_html(self)
 
     def __values(self) -> tuple[Any, ...]:
         return tuple(hashable(getattr(self, name)) for name in type(self).model_fields)

@@ -9,6 +9,8 @@ from typing import Any
 
 import jinja2
 
+from rbmsweep._plots.states import names_text
+
 
 def render_page(template: str, **context: Any) -> bytes:
     """`template` is a path in the package. It extends page.html.jinja, and uses its macros."""
@@ -18,6 +20,7 @@ def render_page(template: str, **context: Any) -> bytes:
     )
     environment.filters["base64"] = lambda data: base64.b64encode(data).decode()
     environment.filters["from_json"] = json.loads
+    environment.filters["state_names"] = names_text
     return environment.get_template(template).render(context).encode()
 
 

@@ -1,4 +1,4 @@
-"""A forecast's fan chart and densities, from its dataset alone."""
+"""A forecast's fields, fan chart and densities, from its dataset alone."""
 
 import json
 from collections.abc import Callable, Iterator
@@ -10,11 +10,14 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from rbmsweep._forecast.figures.tables import judged_first, variants_of
+from rbmsweep._forecast.figures.tables import typical_states, variants_of
 from rbmsweep._forecast.figures.tails import tails_in
 from rbmsweep._forecast.statistics.multilevel import Z95
+from rbmsweep._plots.fields import FieldData, draw_field
 from rbmsweep._plots.panels import NothingToShow, Panel, draw_panels
+from rbmsweep._plots.report import file_stems
 from rbmsweep._plots.saving import drawing, figure_files
+from rbmsweep._plots.states import MOST_FIELDS, VIEWS, FieldLayout, fields_among, map_times
 from rbmsweep._plots.style import (
     BLUE,
     GREEN,
@@ -31,6 +34,7 @@ _MOST_STATES = 9
 _COLUMNS = 3
 _MOST_ROWS = 4
 _MOST_VARIANTS = 4
+_WIDEST_RANGE = 1e7  # of a logarithmic axis of densities
 _RARE = 0.002  # a probability
 _BANDS = (0.01, 0.99, 0.15), (0.05, 0.95, 0.33), (0.25, 0.75, 0.56)  # quantiles, and shade
 _SNAPSHOTS = (BLUE, "-"), (VERMILION, "--"), (GREEN, "-."), (PURPLE, ":"), (ORANGE, "-")
@@ -41,8 +45,8 @@ _FAN = (
 )
 _DENSITIES = "Probability densities, with 95% intervals that err on the wide side."
 _LOG_DENSITIES = (
-    "The same densities on a logarithmic axis, as far into the tails as their intervals leave "
-    "out zero. The dotted line is the Gaussian with the last snapshot's mean and variance."
+    "The same densities on a logarithmic axis, which shows their tails. An interval that reaches "
+    "zero is not drawn. The dotted line is the Gaussian with the last snapshot's moments."
 )
 _TAILS = (
     "The probability of passing each threshold on the way to a rare event, at the last judged time "
@@ -61,8 +65,9 @@ class FigurePlan(NamedTuple):
 def figures_of(forecast: xr.Dataset) -> Iterator[FigurePlan]:
     events = json.loads(forecast.attrs["events"])
     means = forecast.moments.sel(statistic="mean")
-    states = [state for state in judged_first(forecast) if means.sel(state=state).notnull().any()]
+    states = [state for state in typical_states(forecast) if means.sel(state=state).notnull().any()]
     with_densities = [state for state in states if state not in events]
+    yield from _fields(forecast)
     if states:
         yield _grid("fan", _FAN, _fan, forecast, states)
     if with_densities:
@@ -70,6 +75,31 @@ def figures_of(forecast: xr.Dataset) -> Iterator[FigurePlan]:
         yield _grid("log_pdfs", _LOG_DENSITIES, _log_densities, forecast, with_densities)
     if tails := _tail_panels(forecast):
         yield FigurePlan("tails", _TAILS, _in_rows(tails))
+
+
+def _fields(forecast: xr.Dataset) -> Iterator[FigurePlan]:
+    """A row for each variant, or for each snapshot of the maps of a single one."""
+    variants = list(variants_of(forecast, _MOST_VARIANTS))
+    fields = list(fields_among(forecast.state.values.tolist()).values())[:MOST_FIELDS]
+    names = file_stems([f"field_{field.name}" for field in fields])
+    for name, field in zip(names, fields, strict=True):
+        times = map_times(forecast.snapshot.values.tolist())
+        if len(variants) > 1 or not field.is_map:
+            times = times[-1:]
+        rows: list[list[Panel]] = [
+            [partial(_field, field, one, view, time, _title(labels)) for view in VIEWS]
+            for labels, one in variants
+            for time in times
+        ]
+        yield FigurePlan(name, field.caption(), rows)
+
+
+def _field(
+    field: FieldLayout, one: xr.Dataset, view: str, time: float, heading: str, ax: Axes
+) -> None:
+    mean = one.moments.sel(statistic="mean")
+    variance = one.moments.sel(statistic="variance")
+    draw_field(ax, field, FieldData(one.get("trajectory"), mean, variance), view, time, heading)
 
 
 def _tail_panels(forecast: xr.Dataset) -> list[Panel]:
@@ -112,6 +142,8 @@ def _grid(
         for state in shown
         for labels, one in variants
     ]
+    if fields_among(forecast.state.values.tolist()):
+        caption += " A field is shown by its widest entry."
     if len(panels) < len(states) * forecast.status.size:
         caption += " The dataset has more states or variants than are shown."
     return FigurePlan(name, caption, _in_rows(panels, len(variants) if has_several else None))
@@ -210,15 +242,18 @@ def _densities(ax: Axes, data: xr.Dataset) -> None:
 
 
 def _log_densities(ax: Axes, data: xr.Dataset) -> None:
-    resolved = {
-        name: data[name].where(data[name] > Z95 * data[f"{name}_stderr"])
-        for name in ("pdf", "window_pdf")
-    }
-    _densities(ax, data.assign(resolved))
+    shown = {}
+    for name in ("pdf", "window_pdf"):
+        pdf = data[name]
+        stderr = data[f"{name}_stderr"]
+        shown[name] = pdf.where(pdf > 0)
+        shown[f"{name}_stderr"] = stderr.where(pdf > Z95 * stderr)
+    _densities(ax, data.assign(shown))
     densities = np.concatenate([line.get_ydata() for line in ax.lines])
     if np.isnan(densities).all():
         raise NothingToShow("too few members")
-    ax.set_ylim(np.nanmin(densities) / 2, 2 * np.nanmax(densities))
+    peak = np.nanmax(densities)
+    ax.set_ylim(max(np.nanmin(densities) / 2, peak / _WIDEST_RANGE), 2 * peak)
     use_log_y(ax, "too few members")
 
     last = data.moments.sel(time=data.snapshot[-1], statistic=["mean", "variance"])

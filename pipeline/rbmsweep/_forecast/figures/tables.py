@@ -10,6 +10,7 @@ import xarray as xr
 
 from rbmsweep._forecast.figures.tails import odds_text
 from rbmsweep._forecast.statistics.multilevel import Z95
+from rbmsweep._plots.states import grouped, one_of_each
 from rbmsweep._plots.tables import TextTable
 
 _MOST_VARIANTS = 200
@@ -26,10 +27,20 @@ def variants_of(forecast: xr.Dataset, most: int) -> Iterator[tuple[dict[str, Any
 
 def judged_first(forecast: xr.Dataset) -> list[str]:
     """The judged states, with observables early, since a model may have many states."""
-    judged = json.loads(forecast.attrs["judged_states"])
-    observables = json.loads(forecast.attrs["observables"])
-    states = [str(state) for state in forecast.state.values]
-    return sorted(states, key=lambda x: (x not in judged, x != states[0] and x not in observables))
+    judged = set(json.loads(forecast.attrs["judged_states"]))
+    states = forecast.state.values.tolist()
+    early = {*json.loads(forecast.attrs["observables"]), *next(iter(grouped(states).values()))}
+    return sorted(states, key=lambda x: (x not in judged, x not in early))
+
+
+def typical_states(forecast: xr.Dataset) -> list[str]:
+    """The states in that order, with one entry for each field: the widest that has quantiles."""
+    at_end = forecast.sel(time=forecast.attrs["window"][1])
+    has_quantiles = at_end.quantiles.sel(quantile=0.5).notnull()
+    variance = at_end.moments.sel(statistic="variance").where(has_quantiles, -1)
+    largest = variance.max([name for name in variance.dims if name != "state"])
+    variances = dict(zip(forecast.state.values.tolist(), largest.values.tolist(), strict=True))
+    return one_of_each(judged_first(forecast), variances)
 
 
 def tables_of(label: str, forecast: xr.Dataset) -> list[TextTable]:
@@ -66,7 +77,8 @@ def tables_of(label: str, forecast: xr.Dataset) -> list[TextTable]:
 
 
 def _results(at_end: xr.Dataset) -> Iterator[list[str]]:
-    states = [x for x in judged_first(at_end) if x not in json.loads(at_end.attrs["events"])]
+    titles = _row_titles(at_end)
+    states = list(titles)
     chosen = at_end.sel(state=states, statistic=["mean", "variance"])
     moments = chosen.moments.values.T
     stderr = chosen.moments_stderr.values.T
@@ -74,9 +86,26 @@ def _results(at_end: xr.Dataset) -> Iterator[list[str]]:
     for index, state in enumerate(chosen.state.values):
         if not np.isnan(moments[index, 0]):
             intervals = map(_with_error, moments[index], Z95 * stderr[index])
-            resolution = math.sqrt(moments[index, 1]) / 10
-            rounded = (_rounded(x, resolution) for x in quantiles[index])
-            yield [str(state), *intervals, *rounded, _step_error(chosen.isel(state=index))]
+            resolution = math.sqrt(max(moments[index, 1], 0)) / 10
+            rounded = ("" if np.isnan(x) else _rounded(x, resolution) for x in quantiles[index])
+            yield [titles[state], *intervals, *rounded, _step_error(chosen.isel(state=index))]
+
+
+def _row_titles(at_end: xr.Dataset) -> dict[str, str]:
+    """The states to list, with their titles. Of a field they are only a few extreme entries."""
+    events = json.loads(at_end.attrs["events"])
+    titles = {}
+    for name, own in grouped(x for x in judged_first(at_end) if x not in events).items():
+        if len(own) == 1:
+            titles[name] = name
+            continue
+        mean, variance = at_end.moments.sel(state=own, statistic=["mean", "variance"]).values
+        extremes = {"lowest mean": -mean, "highest mean": mean, "widest": variance}
+        for reason, values in extremes.items():
+            if not np.isnan(values).all():
+                state = own[np.nanargmax(values)]
+                titles.setdefault(state, f"{state} ({reason})")
+    return titles
 
 
 def _events(at_end: xr.Dataset) -> Iterator[list[str]]:

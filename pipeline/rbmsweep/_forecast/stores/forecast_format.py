@@ -45,6 +45,11 @@ VARIABLES = {
     "cpu_seconds": Variable((), "all CPU time but start-up, compiling and figures, in seconds"),
 }
 
+# These are stored only where the model has a field.
+FIELD_VARIABLES = {
+    "trajectory": Variable(("time", "state"), "one further member of the full model", np.float32)
+}
+
 # These are stored only where an event is rare.
 RARE_COORDINATES = {"event": "judged event", "threshold": "threshold on the way to the event"}
 _TAIL = "time", "event", "threshold"

@@ -8,6 +8,7 @@ import xarray as xr
 
 from rbmsweep._config.study import CheckedConfig, Study
 from rbmsweep._plots.report import file_stems
+from rbmsweep._plots.states import VIEWS, map_times
 from rbmsweep._sweep.figures.focus import Focus, focus_of
 
 _MOST_ROWS = 8
@@ -51,7 +52,8 @@ def figures_of(sweep: CheckedConfig, summaries: Mapping[str, xr.Dataset]) -> lis
     if not sweep.figures:
         return []
     focus = {x.label: focus_of(x, sweep.goal(x), summaries.get(x.label)) for x in sweep.studies}
-    figures = [page for figure in _of_all_models(sweep, focus) for page in _pages(figure)]
+    figures = [figure for study in sweep.studies for figure in _fields(study, focus[study.label])]
+    figures += [page for figure in _of_all_models(sweep, focus) for page in _pages(figure)]
     for study in sweep.studies:
         figures += _densities(study, focus[study.label])
     stems = file_stems([figure.name for figure in figures])
@@ -131,6 +133,19 @@ def _pages(figure: FigurePlan) -> Iterator[FigurePlan]:
         yield replace(figure, name=name, rows=rows[start : start + _MOST_ROWS])
 
 
+def _fields(study: Study, focus: Focus) -> Iterator[FigurePlan]:
+    times = map_times(study.timing.times()[list(study.measures.snapshots)].tolist())
+    for field in focus.fields:
+        rows = [
+            [
+                PanelPlan(f"field_{view}", study.label, {"state": field.name, "snapshot": time})
+                for view in VIEWS
+            ]
+            for time in (times if field.is_map else times[-1:])
+        ]
+        yield FigurePlan(f"field_{field.name}_{study.label}", field.caption(), rows, (4.6, 3.9))
+
+
 def _densities(study: Study, focus: Focus) -> Iterator[FigurePlan]:
     label = study.label
     axes = study.axes
@@ -149,6 +164,8 @@ def _densities(study: Study, focus: Focus) -> Iterator[FigurePlan]:
         for start in range(0, len(shown), _MOST_STATES)
     ]
     caption = f"{label}: marginal PDFs at snapshots and, last, pooled over the window."
+    if focus.fields:
+        caption += " A field is shown by its widest entry."
     if len(shown) == 1:
         rows = [[row[0] for row in rows]]
     yield FigurePlan(

@@ -9,12 +9,13 @@ from matplotlib.axes import Axes
 
 from rbmsweep._config.study import Goal
 from rbmsweep._errors import InputError, suggest
-from rbmsweep._sweep.figures import cost, densities, errors, frontier, in_time, modes
+from rbmsweep._plots.states import VIEWS, FieldLayout, fields_among
+from rbmsweep._sweep.figures import cost, densities, errors, fields, frontier, in_time, modes
 from rbmsweep._sweep.figures.focus import costed_state, deciding_state, events_of
 from rbmsweep._sweep.figures.selection import Selection
 from rbmsweep._sweep.stores.summary_format import point_of
 
-Plot: TypeAlias = Callable[[Axes, Selection], None]
+Plot: TypeAlias = Callable[..., None]  # of the axes and a Selection
 
 _ERRORS = "E2", "bias", "judged"
 
@@ -36,10 +37,23 @@ def prepare(
     for key in chosen:
         if key not in dimensions:
             raise InputError(f"unknown label {key!r}. {suggest(key, [*dimensions, 'error'])}")
-    if "state" not in chosen and error != "judged":
+    plot = plots[name]
+    if name.startswith("field_"):
+        plot = partial(plot, field=_field_named(chosen.pop("state", None), summary))
+    elif "state" not in chosen and error != "judged":
         chosen |= _default_state(name, summary, goal)
     selection = Selection(model, summary, chosen)
-    return lambda ax: plots[name](ax, selection)
+    return lambda ax: plot(ax, selection)
+
+
+def _field_named(name: Any, summary: xr.Dataset) -> FieldLayout:
+    """The default is the first."""
+    found = fields_among(summary["state"].values.tolist())
+    if name is None:
+        return next(iter(found.values()))
+    if str(name) not in found:
+        raise InputError(f"there is no field {name!r}. {suggest(str(name), found)}")
+    return found[name]
 
 
 def _default_state(name: str, summary: xr.Dataset, goal: Goal) -> dict[str, str]:
@@ -53,7 +67,7 @@ def _default_state(name: str, summary: xr.Dataset, goal: Goal) -> dict[str, str]
 
 
 def _plots(summary: xr.Dataset, error: str, goal: Goal) -> dict[str, Plot]:
-    against: dict[str, Callable[..., None]] = {
+    against: dict[str, Plot] = {
         "E2": errors.E2_against,
         "bias": errors.bias_against,
         "judged": partial(errors.judged_against, goal=goal),
@@ -74,6 +88,8 @@ def _plots(summary: xr.Dataset, error: str, goal: Goal) -> dict[str, Plot]:
         "probability": in_time.probability_in_time,
         "pdfs": densities.pdfs,
     }
+    if fields_among(summary["state"].values.tolist()):
+        plots |= {f"field_{view}": partial(fields.field_view, view=view) for view in VIEWS}
     if "pair" in summary.dims:
         plots["joint_pdfs"] = densities.joint_pdf
     if "mode" in summary.dims:
