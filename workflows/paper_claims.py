@@ -53,5 +53,8 @@ for model, p in ("burgers", [4]), ("lorenz96", [4, 8]), ("lorenz96_two_layer", [
     table = rbmsweep.run(config, folder / model).recommend(model)
     print(f"\n{model}\n{table[[*COLUMNS, 'statistic', 'state']].round(3).to_string()}")
 
-table = rbmsweep.run("lorenz96-modes", folder / "lorenz96-modes").recommend("lorenz96_modes")
+with_modes = rbmsweep.run("lorenz96-modes", folder / "lorenz96-modes")
+energy = with_modes["lorenz96_modes"].sel(state="energy", statistic="mean")
+show("The energy of a field with modes", energy[["window_moments", "reference_window_moments"]])
+table = with_modes.recommend("lorenz96_modes")
 print(f"\nlorenz96_modes\n{table[[*COLUMNS, 'statistic', 'state']].round(3).to_string()}")
