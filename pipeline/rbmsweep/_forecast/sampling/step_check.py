@@ -18,8 +18,8 @@ from rbmsweep._forecast.statistics.multilevel import Z95, MultilevelMoments, est
 from rbmsweep._forecast.statistics.step_error import (
     CAUTIOUS_RATE,
     ROUGH_RATE,
+    Convergence,
     Gauge,
-    Ladder,
     StepError,
     between_ensembles,
     differences_of,
@@ -82,7 +82,7 @@ class StepCheck:
     """
 
     gauge: Gauge
-    ladder: Ladder
+    convergence: Convergence
 
     def __init__(
         self,
@@ -141,7 +141,7 @@ class StepCheck:
 
     def _error_at(self, halvings: int) -> StepError:
         """Where the rungs show only noise, the forecast's own members may give a tighter bound."""
-        error = self.ladder.error_at(halvings)
+        error = self.convergence.error_at(halvings)
         if halvings == self._found_halvings:
             is_noise = (error.seen == 0) & self._found.has_spread
             for other in self._of_top_level, self._of_ensembles:
@@ -221,7 +221,7 @@ class StepCheck:
         if self.gauge.of_targets(error.seen - _NOISE_ROOM * error.stderr).max() > _WILD_ERROR:
             raise WildStepError
         # One clear difference says nothing of how the next will shrink.
-        at_slow_rate = self.gauge.of_targets(self.ladder.seen_at_top()) / (1 - 1 / ROUGH_RATE)
+        at_slow_rate = self.gauge.of_targets(self.convergence.seen_at_top()) / (1 - 1 / ROUGH_RATE)
         if rungs == 1 and at_slow_rate.max() > self.tolerance:
             return True
         return bool(self.too_long(self._error_at(rungs)).any()) or self._is_finer_quieter()
@@ -271,7 +271,7 @@ class StepCheck:
         is_too_long = self.too_long(self._error_at(rungs))
         if (
             not is_too_long.any()
-            or self.gauge.of_targets(self.ladder.seen_at_top())[is_too_long].any()
+            or self.gauge.of_targets(self.convergence.seen_at_top())[is_too_long].any()
         ):
             return None
         top = self.rungs[-1]
@@ -324,7 +324,7 @@ class StepCheck:
     def _pairs_for(self, halvings: int, tolerance: float, targets: Flags) -> float:
         """The size of a step's rung at which its noise would leave room within the tolerance."""
         index = min(halvings, len(self.rungs) - 1)
-        difference = self.ladder.differences[index]
+        difference = self.convergence.differences[index]
         factor = self._cautious ** (index + 1 - halvings) / (self._cautious - 1)
         room = _NOISE_ROOM * factor / tolerance
         for_spread = (room * self._spread(index)) ** 2
@@ -426,11 +426,11 @@ class StepCheck:
             differences = differences_of(
                 sums, self._found, self._found_halvings, self._frame, self._is_event
             )
-            self.ladder = Ladder(differences, self._cautious, self.gauge)
+            self.convergence = Convergence(differences, self._cautious, self.gauge)
 
     def _spread(self, index: int) -> Floats:
         """The standard deviation of a pair's difference, for each target."""
-        return self.gauge.of_targets(np.sqrt(self.ladder.differences[index].variances))
+        return self.gauge.of_targets(np.sqrt(self.convergence.differences[index].variances))
 
     def _plain_work(self, variant: ForecastVariant) -> float:
         level = Level((Resolution(variant.model.batched_modes, 1),))

@@ -146,7 +146,7 @@ def differences_of(
     return differences
 
 
-class Ladder:
+class Convergence:
     """Rungs at successive halvings. `cautious` is the ρ of each cell until more is known."""
 
     def __init__(self, differences: Sequence[Difference], cautious: Floats, gauge: Gauge) -> None:
