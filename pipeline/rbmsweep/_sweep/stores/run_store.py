@@ -23,6 +23,7 @@ from rbmsweep._sweep.stores.run_format import (
 
 _CACHED_CHUNKS = 2
 _CACHED_BYTES = 2**26
+_VERY_MANY_STATES = 2**16
 
 
 class DamageError(Exception):
@@ -75,9 +76,15 @@ class StoredRun:
                 samples[times_to, :, members_to] = piece.swapaxes(1, 2)
         return samples
 
+    def _most_chunks(self) -> int:
+        """A worker needs its memory for the sums of a very large field, which it reads in order."""
+        if self.layout.states > _VERY_MANY_STATES:
+            return 1
+        return max(_CACHED_CHUNKS, _CACHED_BYTES // self.layout.chunk_bytes)
+
     def _chunk(self, name: str) -> NDArray[Any]:
         if name not in self._chunks:
-            if len(self._chunks) >= max(_CACHED_CHUNKS, _CACHED_BYTES // self.layout.chunk_bytes):
+            if len(self._chunks) >= self._most_chunks():
                 del self._chunks[next(iter(self._chunks))]
             try:
                 data = self._directory.read(f"{self.name}/{name}")
