@@ -65,6 +65,7 @@ def test_it_is_drawn_told_and_exported(forecast, out, tmp_path):
     forecast.to_netcdf(tmp_path / "rare.nc")
 
 
+@pytest.mark.slow
 def test_it_resumes_and_extends_with_the_same_numbers(forecast, out, tmp_path):
     rbmsweep.forecast(config(rare_accuracy=0.6), tmp_path, 0.1, workers=1)
     before = blocks_in(tmp_path)

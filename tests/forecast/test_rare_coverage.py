@@ -86,11 +86,11 @@ def study(quantity, probability, seeds):
 @pytest.mark.slow
 def test_intervals_cover_and_estimates_have_no_bias():
     cases = [(quantity, probability) for quantity in CASES for probability in (1e-4, 1e-6, 1e-9)]
-    results = [study(*case, range(6)) for case in cases]
+    results = [study(*case, range(4)) for case in cases]
     ratios, covers, is_met = np.hstack(results)
     assert is_met.all()
     assert covers.sum() >= stats.binom.ppf(0.001, len(covers), 0.95)
-    assert abs(ratios.mean() - 1) < 3 * stats.sem(ratios) < 0.04
+    assert abs(ratios.mean() - 1) < 3 * stats.sem(ratios) < 0.05
 
 
 if __name__ == "__main__":

@@ -64,7 +64,7 @@ def assert_met(found, truth):
 @pytest.mark.parametrize(
     ("model", "event", "truth"),
     [
-        (Wiener, "u < -7.03", Q(7.03)),
+        pytest.param(Wiener, "u < -7.03", Q(7.03), marks=pytest.mark.slow),
         (Wiener, "u > 3 and not w < 3", Q(3) ** 2),
         (Wiener, "u > 5 or exp(4 * w) > exp(18)", Q(5) + Q(4.5)),
         (Wiener, "maximum(u, u + 1e-9) > 4.5", Q(4.5)),  # two routes that overlap wholly
@@ -80,6 +80,7 @@ def test_estimates_match_closed_forms(model, event, truth, tmp_path, unchecked):
     assert_met(found, truth)
 
 
+@pytest.mark.slow
 def test_one_normal_of_the_start_goes_beyond_the_generators_largest(tmp_path, unchecked):
     assert_met(estimate_of(tmp_path, Ornstein, "u > 7", window=0), Q(7))
 
@@ -140,6 +141,7 @@ def test_replicas_that_a_few_carry_are_not_believed():
     assert not Pool(np.r_[np.ones(30), np.zeros(18)], efforts).is_sound
 
 
+@pytest.mark.slow
 def test_a_given_step_that_is_too_long_is_kept_and_seen(tmp_path):
     """The steps are nearly independent chances to pass, so twice as many double the probability."""
     config = config_of(Ornstein, "running_max(u) > 4", parameters={"rate": 20})

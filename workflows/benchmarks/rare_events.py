@@ -18,18 +18,18 @@ import rbmsweep
 
 ACCURACY = 0.2
 HITS = (1.96 / ACCURACY) ** 2  # that plain mc needs
-T = 4
-EVENTS = (
-    ("conceptual", "u > 0.424", "100×"),
-    ("topographic", "U > 1.66", "100×"),
-    ("conceptual", "v1 > 0.42", ""),
-    ("conceptual", "u > 0.57", "10,000×"),
-    ("topographic", "U > 2.15", "10,000×"),
+EVENTS = (  # each with its time, and the saving that is wanted
+    ("conceptual", "u > 0.424", 4, "100×"),
+    ("topographic", "U > 1.66", 4, "100×"),
+    ("conceptual", "v1 > 0.42", 4, ""),
+    ("conceptual", "u > 0.57", 4, "10,000×"),
+    ("topographic", "U > 1.5", 2, "10,000×"),
 )
 # A short run with a long step, so that plain mc can count an event of 1e-5.
 COUNTED = ("conceptual", "u", 0.45, 10**7), ("topographic", "U", 1.1, 6 * 10**6)
 COUNTED_AT_ONCE = 10**5
 
+WELL_T = 4
 WELL_STEPS = 80
 WELL_THRESHOLD = 0.0
 PEER_RUNS = 16
@@ -67,7 +67,7 @@ def interval(probability: Any, stderr: Any) -> str:
 
 
 def rare_events() -> Iterator[Row]:
-    for model, event, target in EVENTS:
+    for model, event, T, target in EVENTS:
         config = config_of(model, event, T=T)
         result = forecast_of(config)
         rivals = Rivals(config)
@@ -98,7 +98,9 @@ def rare_against_counting() -> Iterator[Row]:
 def rare_peer() -> Iterator[Row]:
     """The peer's error is the spread of its runs, and its time is scaled to the same error."""
     event = f"running_max(u) > {WELL_THRESHOLD:g}"
-    result = forecast_of(config_of("well", event, model=DoubleWell, T=T, dt=T / WELL_STEPS))
+    result = forecast_of(
+        config_of("well", event, model=DoubleWell, T=WELL_T, dt=WELL_T / WELL_STEPS)
+    )
     own = f"{interval(result.moments, result.moments_stderr)} in {float(result.cpu_seconds):.1f} s"
     started = time.process_time()
     estimates = np.array([openturns_estimate(seed) for seed in range(PEER_RUNS)])
@@ -126,7 +128,7 @@ def openturns_estimate(seed: int) -> float:
 
 def highest_in_well(normals: Any) -> np.ndarray:
     """Heun's method in NumPy, on all paths at once, with one normal for each step."""
-    dt = T / WELL_STEPS
+    dt = WELL_T / WELL_STEPS
     kicks = DoubleWell().sigma * dt**0.5 * np.ascontiguousarray(np.asarray(normals).T)
     u = np.full(kicks.shape[1], -1.0)
     highest = u.copy()

@@ -220,6 +220,7 @@ def _tail(ax: Axes, data: xr.Dataset) -> None:
     ax.plot(thresholds, gaussian, color=GREY, linestyle="--", label="Gaussian")
     side = "above" if thresholds[-1] > thresholds[0] else "below"
     ax.set(yscale="log", ylim=(bottom, 1), xlabel="threshold", ylabel=f"probability {side} it")
+    ax.locator_params(axis="x", nbins=5)
 
 
 def _densities(ax: Axes, data: xr.Dataset) -> None:

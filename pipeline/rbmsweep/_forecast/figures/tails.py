@@ -48,4 +48,7 @@ def tails_in(one: xr.Dataset) -> Iterator[tuple[str, xr.Dataset]]:
         times = np.flatnonzero(tails.exceedance.notnull().any(threshold_axis))
         if len(times):
             last = tails.isel(time=times[-1]).sel(state=event)
-            yield f"{formulas[str(event)]} at t = {last.time.item():g}", last
+            formula = formulas[str(event)]
+            if last.moments.sel(statistic="mean") > 0.5:
+                formula = f"not ({formula})"
+            yield f"{formula} at t = {last.time.item():g}", last
