@@ -21,6 +21,7 @@ from rbmsweep._statistics import Floats, Indices
 
 _MOST_COLUMNS = 6
 _CHAINS = 2 * MEMBER_MULTIPLE
+_SECOND_CHAINS = 4 * _CHAINS
 _DEPTH = 0.1  # scouts go on to this share of the event's probability
 _LEAST_HIT_SHARE = 0.05  # of a stage: fewer hits may be one lucky chain
 _BEYOND_NOISE = 30  # a factor, since a scout is a single small run
@@ -53,14 +54,21 @@ def scout_scores(ends: Ends, columns: list[int]) -> Floats:
 class Scouts:
     target: Target
     probability: float  # of the event, as the pilot has it
+    is_second_look: bool = False  # with more chains, after the first scouts raised an alarm
 
     @property
     def file(self) -> str:
-        return f"{self.target.folder}/scouts"
+        return f"{self.target.folder}/{'more-scouts' if self.is_second_look else 'scouts'}"
+
+    @property
+    def chains(self) -> int:
+        """Of each scout."""
+        wanted = _SECOND_CHAINS if self.is_second_look else _CHAINS
+        return min(wanted, self.target.most_chains)
 
     @property
     def work(self) -> float:
-        chains = 2 * len(scouted_columns(self.target.outcome)) * _CHAINS
+        chains = 2 * len(scouted_columns(self.target.outcome)) * self.chains
         stages = 2 - np.log10(_DEPTH * self.probability)
         return stages * STATES * self.target.move_work(chains)
 
@@ -71,7 +79,7 @@ class Scouts:
     def run(self, stepper: Stepper) -> Arrays:
         columns = scouted_columns(self.target.outcome)
         scouts = np.arange(2 * len(columns))
-        size = min(_CHAINS, self.target.most_chains)
+        size = self.chains
         at_once = self.target.most_chains // size
         ladders = []
         for first in range(0, len(scouts), at_once):

@@ -72,6 +72,8 @@ class Subsets:
         """Part of what is needed, since a need that few replicas suggest may be far too high."""
         if self.is_finished:
             return []
+        if self._scouts_job and self._scouts_job.is_second_look:
+            return [self._scouts_job]
         done = self._blocks_done
         least = math.ceil(LEAST_REPLICAS / self.plan.block_size)
         stop = least if done == 0 else max(min(self._blocks_needed, 2 * done), done + 1)
@@ -121,7 +123,7 @@ class Subsets:
             route = max(open_routes, key=open_routes.__getitem__)
             self._give_up(found, _TROUBLES[self.plan.ladders[route].ending or Ending.STUCK])
         elif pool.is_sound and found.is_within(self._accuracy) and is_enough:
-            self._finish(self._scouted(found))
+            self._finish_if_scouted(found)
         elif pool.is_tame and replicas < self._most_replicas:
             short_by = (Z95 * found.stderr / (self._accuracy * found.probability)) ** 2
             self._want_replicas(min(replicas * max(short_by, 1.1), self._most_replicas))
@@ -180,6 +182,15 @@ class Subsets:
             for route, ladder in enumerate(self.plan.ladders)
             if ladder.ending in _TROUBLES
         }
+
+    def _finish_if_scouted(self, found: Estimate) -> None:
+        """Small scouts raise a false alarm in about one run of fifty, so larger ones confirm it."""
+        scouted = self._scouted(found)
+        if scouted.trouble and self._scouts_job and not self._scouts_job.is_second_look:
+            self._scouts_job = replace(self._scouts_job, is_second_look=True)
+            self._scouts = None
+        else:
+            self._finish(scouted)
 
     def _scouted(self, found: Estimate) -> Estimate:
         if self._scouts is None:
