@@ -22,6 +22,8 @@ from support.sweeps import ROOT, TINY, runs_in, write
 
 PAGES = {path.name: path for path in (*sorted(ROOT.glob("*.md")), *sorted(ROOT.glob("docs/*.md")))}
 
+MANUAL = [page for page in PAGES if page != "README.md"]
+
 
 def blocks(page, language):
     return re.findall(f"```{language}\n(.*?)```", PAGES[page].read_text("utf-8"), re.DOTALL)
@@ -58,7 +60,7 @@ def workflow(name, *arguments):
     return subprocess.run(script, stdout=subprocess.PIPE, text=True, check=True).stdout
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")])
+@pytest.mark.parametrize("page", [page for page in MANUAL if blocks(page, "python")])
 @pytest.mark.slow
 def test_python_snippets(page, folder, monkeypatch, capsys):
     monkeypatch.chdir(folder)
@@ -66,6 +68,39 @@ def test_python_snippets(page, folder, monkeypatch, capsys):
     printed = capsys.readouterr().out
     assert printed
     assert "nan" not in printed.lower()
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:.*unstable")
+def test_the_readme_gives_what_it_quotes(tmp_path, client, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    model, plotting = blocks("README.md", "python")
+    write(tmp_path, model, "jet.py")
+    config = rbmsweep.Config.load(write(tmp_path, *blocks("README.md", "toml"), "jet.toml"))
+    config.report["figures"] = False
+
+    forecast = rbmsweep.forecast(config, "results/jet", client=client)["jet"]
+    assert forecast.sizes["level"] > 1
+    mean = forecast.sel(statistic="mean", state="u", time=10)
+    [quoted] = re.findall(r"^ +u +(\S+)", blocks("README.md", "console")[0], re.MULTILINE)
+    assert abs(mean.moments - float(quoted)) < 4 * np.sqrt(2) * mean.moments_stderr
+
+    table = rbmsweep.run(config, "results/jet", client=client).recommend(algorithm="rbm", p=2)
+    assert (table.verdict == "meets").all()
+    exec(plotting, {})
+    assert (tmp_path / "errors.png").exists()
+
+
+@pytest.mark.slow
+def test_the_gallery_draws_a_picture(tmp_path):
+    workflow("pictures.py", "recharge", "--out", tmp_path)
+    assert (tmp_path / "recharge.png").stat().st_size > 5000
+
+
+def test_the_gallery_has_every_shipped_model():
+    gallery = PAGES["gallery.md"].read_text("utf-8")
+    for file in ROOT.glob("configs/*.py"):
+        assert f"(../configs/{file.name})" in gallery
 
 
 @pytest.mark.parametrize("name", PUBLIC)
