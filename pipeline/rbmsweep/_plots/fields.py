@@ -40,6 +40,9 @@ def draw_field(
     # The member and the mean share their colours, so that a mean that fades looks faint.
     alike = [picture] if view == "spread" else [x for v, x in pictures.items() if v != "spread"]
     colours, norm = _colours(np.concatenate([x[np.isfinite(x)] for x in alike]), field.is_complex)
+    if view == "spread" and not isinstance(norm, LogNorm):
+        # A scale from the least value would blow up the sampling noise of an even spread.
+        norm.vmin = 0
     rows, columns = picture.shape
     across = np.arange(columns + 1) - 0.5
     upward = np.arange(rows + 1) - 0.5 if field.is_map else _edges(data.mean["time"].values)

@@ -218,6 +218,7 @@ def _tail(ax: Axes, data: xr.Dataset) -> None:
     ax.plot(thresholds, np.where(tail > 0, tail, np.nan), color=VERMILION, label="model")
     gaussian = data.exceedance_gaussian.values.clip(min=bottom * 1e-30)
     ax.plot(thresholds, gaussian, color=GREY, linestyle="--", label="Gaussian")
+    ax.locator_params(axis="x", nbins=5)
     side = "above" if thresholds[-1] > thresholds[0] else "below"
     ax.set(yscale="log", ylim=(bottom, 1), xlabel="threshold", ylabel=f"probability {side} it")
     ax.locator_params(axis="x", nbins=5)

@@ -158,4 +158,6 @@ def _rounded(value: float, error: float) -> str:
     if not (0 < error < math.inf and 0 < abs(value) < math.inf):
         return f"{value:.6g}"
     digits = math.floor(math.log10(abs(value))) - math.floor(math.log10(error)) + 2
-    return f"{value:.{min(max(digits, 1), 17)}g}"
+    # The alternate form keeps trailing zeros, but also a point with nothing after it.
+    text = f"{value:#.{min(max(digits, 1), 17)}g}"
+    return text.replace(".e", "e").removesuffix(".")

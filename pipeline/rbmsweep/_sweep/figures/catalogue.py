@@ -14,13 +14,18 @@ from rbmsweep._sweep.figures.focus import Focus, focus_of
 _MOST_ROWS = 8
 _MOST_STATES = 5
 _MOST_SNAPSHOTS = 2
-_JUDGED = (
-    "The error in % is the largest that the verdict judges. It must lie under the dashed line, "
-    "and so must its bar, which reaches up to the 95% bound."
-)
-_E2 = "E2 is the error of the second moment against the reference, with sampling noise."
-_BIAS = "The bias against paired mc runs is the method's own error, with its 95% interval."
-_ERRORS = f"{_JUDGED} {_E2} Its bars span 10% to 90% of the seeds. {_BIAS} Slopes are the bias's."
+_ERRORS = {
+    "judged": (
+        "The error in % is the largest that the verdict judges. It must lie under the dashed line, "
+        "and so must its bar, which reaches up to the 95% bound."
+    ),
+    "E2": "E2 is the error of the second moment against the reference, with sampling noise.",
+    "bias": "The bias against paired mc runs is the method's own error, with its 95% interval.",
+}
+_AGAINST_A_LABEL = {
+    "E2": " Its bars span 10% to 90% of the seeds.",
+    "bias": " Slopes are fitted to it.",
+}
 
 _VERDICT = (
     "Each setting's largest error against its cost at equal sampling error. Bars reach up to the "
@@ -74,15 +79,15 @@ def _of_all_models(sweep: CheckedConfig, focus: Mapping[str, Focus]) -> Iterator
     for name in dict.fromkeys(["p", "tau", "dt", "N1", *varied]):
         chosen = [study for study in studies if len((study.labels | study.vary).get(name, ())) > 1]
         rows = [_errors_against(name, study, focus[study.label]) for study in chosen]
-        has_bias = any(_has_rivals(study) for study in chosen)
-        caption = f"Error against {name}. {_ERRORS if has_bias else _E2}"
+        explained = (_ERRORS[kind] + _AGAINST_A_LABEL.get(kind, "") for kind in _errors_in(rows))
+        caption = " ".join([f"Error against {name}.", *explained])
         yield FigurePlan(f"error_vs_{name}", caption, rows, (4.4, 4), has_row_legends=True)
 
     rows = side_by_side("error_vs_cost", studies)
     caption = "Error against CPU time. An algorithm pays where its line lies left of that of mc."
     yield FigurePlan("error_vs_cost", caption, rows, (5.8, 4.2))
-    rows = [_errors_in_time(label, own) for label, own in focus.items()]
-    caption = f"Error in time. {_E2} {_BIAS if with_rivals else ''}"
+    rows = [_errors_in_time(study, focus[study.label]) for study in studies]
+    caption = " ".join(["Error in time.", *(_ERRORS[kind] for kind in _errors_in(rows))])
     yield FigurePlan("error_in_time", caption, rows, (6, 3.8), has_row_legends=True)
 
     rows = [_of_states("trajectories", label, own.paths[:2]) for label, own in focus.items()]
@@ -105,16 +110,27 @@ def _errors_against(name: str, study: Study, focus: Focus) -> list[PanelPlan]:
     if focus.has_batch_noise:
         # E2 and the bias are of the second moment, and so would show that noise.
         return [judged]
-    of_state = [
-        PanelPlan(plot, study.label, {"error": error, "state": focus.state})
-        for error in ("E2", "bias")
-    ]
-    return of_state if name == "N1" else [judged, *of_state]
+    E2, bias = (_error_of_state(plot, study, focus, error) for error in ("E2", "bias"))
+    if not _has_rivals(study):
+        return [E2]
+    return [E2, bias] if name == "N1" else [judged, E2, bias]
 
 
-def _errors_in_time(label: str, focus: Focus) -> list[PanelPlan]:
-    errors = ("bias",) if focus.has_batch_noise else ("E2", "bias")
-    return [PanelPlan("error_in_time", label, {"error": x, "state": focus.state}) for x in errors]
+def _errors_in_time(study: Study, focus: Focus) -> list[PanelPlan]:
+    E2, bias = (_error_of_state("error_in_time", study, focus, error) for error in ("E2", "bias"))
+    if focus.has_batch_noise:
+        return [bias]
+    return [E2, bias] if len(study.axes.algorithm) > 1 else [E2]
+
+
+def _error_of_state(plot: str, study: Study, focus: Focus, error: str) -> PanelPlan:
+    return PanelPlan(plot, study.label, {"error": error, "state": focus.state})
+
+
+def _errors_in(rows: list[list[PanelPlan]]) -> list[str]:
+    """Return the kinds of error that the panels show, for the caption to explain."""
+    shown = {panel.labels["error"] for row in rows for panel in row}
+    return [kind for kind in _ERRORS if kind in shown]
 
 
 def _of_states(plot: str, label: str, states: Sequence[str]) -> list[PanelPlan]:
@@ -154,6 +170,9 @@ def _densities(study: Study, focus: Focus) -> Iterator[FigurePlan]:
     states = [x for x in focus.continuous if x not in study.observables]
     shown = [*states[: max(_MOST_STATES - len(observed), 1)], *observed]
     times = study.timing.times()[list(study.measures.snapshots[:_MOST_SNAPSHOTS])]
+    if study.measures.bins > study.N:
+        # With fewer members than bins, a snapshot's histogram is a row of spikes.
+        times = times[:0]
     views = [*({"snapshot": float(time)} for time in times), {}]
     rows = [
         [
@@ -163,7 +182,8 @@ def _densities(study: Study, focus: Focus) -> Iterator[FigurePlan]:
         for view in views
         for start in range(0, len(shown), _MOST_STATES)
     ]
-    caption = f"{label}: marginal PDFs at snapshots and, last, pooled over the window."
+    at_snapshots = " at snapshots and, last," if len(times) else ""
+    caption = f"{label}: marginal PDFs{at_snapshots} pooled over the window."
     if focus.fields:
         caption += " A field is shown by its widest entry."
     if len(shown) == 1:
@@ -178,10 +198,10 @@ def _densities(study: Study, focus: Focus) -> Iterator[FigurePlan]:
         smallest = {"algorithm": first_rival, "N1": axes.N1[0]}
         rows = [
             [PanelPlan("joint_pdfs", label, view | source | {"pair": pair}) for pair in pairs]
-            for view in (views[0], views[-1])
+            for view in (views[0], views[-1])[: len(views)]
             for source in ({}, smallest)
         ]
-        caption = f"{label}: joint PDFs at a snapshot (upper rows) and over the window."
+        caption = f"{label}: joint PDFs, at the times that the titles give."
         yield FigurePlan(
             f"joint_pdfs_{label}",
             caption,
