@@ -53,7 +53,7 @@ def options(
 ) -> None:
     """Ensemble forecasts of multiscale systems, and the cheapest way to an accuracy.
 
-    Exit status: 0 all done, 1 some runs failed or the command was stopped, 2 bad input.
+    Exit status: 0 all done, 1 a run failed or a fault stopped the work, 2 bad input, 130 Ctrl-C.
     """
     if version:
         typer.echo(f"rbmsweep {__version__}")

@@ -32,7 +32,6 @@ from rbmsweep._kernels.fields.instructions import (
 from rbmsweep._kernels.fields.workspace import Workspace, transform_of
 from rbmsweep._kernels.fourier.plan import twiddles
 
-
 # Each piece of a loop that is cut is compiled apart, and a long body hides the cost of tables.
 _LONGEST_CUT_PROGRAM = 64
 
