@@ -29,7 +29,7 @@ def fresh(tmp_path_factory):
 def test_the_dataset_is_stored_and_fits_netcdf(fresh, tmp_path):
     forecast, out = fresh
     assert forecast.moments.dims == ("statistic", "time", "state")
-    assert (forecast.status, forecast.attrs["rbmsweep_format"]) == ("met", 2)
+    assert (forecast.status, forecast.attrs["rbmsweep_format"]) == ("met", 3)
     assert (forecast.level_modes[-1], forecast.level_dt[-1]) == (32, 0.01)
     assert forecast.cpu_seconds > forecast.level_cpu_seconds.sum() > 0
     assert (forecast.quantiles.diff("quantile") >= 0).all()

@@ -6,7 +6,7 @@ from typing import Any
 from rbmsweep._errors import InputError
 
 FORMAT_KEY = "rbmsweep_format"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 # Of the samples of a run, which may also serve as a start.
 LONG_NAMES = {"samples": "state of each member", "time": "time", "state": "state variable"}
