@@ -156,3 +156,20 @@ def test_a_step_that_was_not_given_is_halved_while_it_matters(tmp_path):
     [finding], _ = rare_findings(config, tmp_path)
     assert finding.target.timing.dt < 0.02
     assert finding.estimate.probability > 1.5 * 11 * Q(4)  # 11 chances at the default step
+
+
+@pytest.mark.slow
+def test_peaks_between_the_steps_are_caught_or_told(tmp_path):
+    """The reflection principle gives the equation's answer, and steps of 0.02 give 30% less."""
+    event = "running_max(u) > 3.9"
+    exact = 2 * Q(3.9)
+    report = {"rare_accuracy": 0.3}
+    [chosen], _ = rare_findings(config_of(Wiener, event, report=report, dt=None), tmp_path / "a")
+    assert chosen.target.timing.dt < 0.005
+    assert chosen.estimate.is_within(0.3)
+    assert abs(chosen.estimate.probability - exact) < 1.96 * chosen.estimate.stderr
+
+    [given], _ = rare_findings(config_of(Wiener, event, report=report, dt=0.02), tmp_path / "b")
+    at_steps = 2 * Q(3.9 + 0.5826 * 0.02**0.5)
+    assert given.target.timing.dt == 0.02
+    assert given.missed == pytest.approx(exact / at_steps - 1, rel=0.3)

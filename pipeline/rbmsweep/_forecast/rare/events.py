@@ -1,5 +1,6 @@
 """The rare events of one variant, from top to bottom: find them, estimate them, check the step."""
 
+import math
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -8,10 +9,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from rbmsweep._equations.events import has_extreme
 from rbmsweep._forecast.levels.variants import ForecastVariant, halved_stride
 from rbmsweep._forecast.rare.conditions import condition_of
 from rbmsweep._forecast.rare.estimates import Estimate, Method, Trouble, standard_errors_apart
+from rbmsweep._forecast.rare.missed_peaks import CompareSteps, log_loss, missed_share
 from rbmsweep._forecast.rare.paths import Target
+from rbmsweep._forecast.rare.plain import plain_work
 from rbmsweep._forecast.rare.scores import Outcome
 from rbmsweep._forecast.rare.solving import Results, Solver, piloted
 from rbmsweep._forecast.sampling.ledger import Ledger, Outlook, Steps
@@ -26,6 +30,14 @@ _FALSE_ALARMS = 0.01  # the chance that an event's two steps disagree by noise a
 _MOST_HALVINGS = 3
 _CHECK_SHARE = 1.0  # of the work on a time: what its check at half the step usually adds
 MANY_TIMES = 3
+# Of the accuracy: what peaks between the steps should take, and what they may take.
+_PEAKS_SHARE = 0.4
+MOST_MISSED = 0.5
+# Catching them may take so many seconds of work, or so many times the work at the first step.
+_PEAKS_SECONDS = 60.0
+_PEAKS_FACTOR = 16
+_MOST_PEAK_HALVINGS = 8
+_MOST_NORMALS = 2**19  # of a path
 
 
 class Cell(NamedTuple):
@@ -43,6 +55,12 @@ class Finding:
     at_half_step: Estimate | None = None  # if this time was checked
     disagrees: bool = False  # with that
     is_refined: bool = False  # its step is shorter than the forecast's finest
+    missed: float = 0.0  # by peaks between the steps, as a share of the probability
+
+    def widen(self, share: float) -> None:
+        """Let the interval reach further by this share of the probability."""
+        found = self.estimate
+        self.estimate = replace(found, tail_stderr=found.tail_stderr + share * found.tail / Z95)
 
     @property
     def is_too_large(self) -> bool:
@@ -65,10 +83,62 @@ class RareEvents:
         for index in np.flatnonzero(is_rare & self.variant.is_event()):
             time, state = divmod(int(index), len(self.variant.states))
             cells.append(Cell(self.variant.states[state], time, bool(probabilities[index] > 0.5)))
-        halvings = self.variant.halvings
+        self.findings |= yield from self._solve(cells, self.variant.halvings, self._accuracy)
+        losses = yield from self._losses_between_steps(cells)
+        yield from self._refine([cell for cell in cells if cell not in losses])
+        for event in dict.fromkeys(cell.event for cell in losses):
+            yield from self._catch_peaks({x: losses[x] for x in losses if x.event == event})
+
+    def _losses_between_steps(self, cells: Sequence[Cell]) -> Steps[dict[Cell, float]]:
+        """For the events of a running extreme that the step is seen to make rarer at any time."""
+        extremes = [cell for cell in cells if has_extreme(self.variant.observables[cell.event])]
+        stepped = [cell for cell in extremes if self._is_stepped(cell)]
+        jobs = [CompareSteps(self.findings[cell].target) for cell in stepped]
+        comparisons = (yield from self._results.of(jobs)) if jobs else []
+        losses = dict.fromkeys(extremes, 0.0)
+        for cell, comparison in zip(stepped, comparisons, strict=True):
+            losses[cell] = log_loss(comparison, self.findings[cell].estimate.probability)
+        seen = {cell.event for cell in extremes if losses[cell]}
+        return {cell: loss for cell, loss in losses.items() if cell.event in seen}
+
+    def _catch_peaks(self, losses: dict[Cell, float]) -> Steps[None]:
+        """Unless the step was given, shorten it until one event's loss fits into its interval."""
+        cells = list(losses)
+        worst = max(losses.values())
+        extra = 0
+        accuracy = self._accuracy
+        if not self.variant.is_step_given:
+            most = self._affordable_halvings(cells)
+            while extra < most and missed_share(worst, extra) > _PEAKS_SHARE * accuracy:
+                extra += 1
+            if (left := missed_share(worst, extra)) <= MOST_MISSED * accuracy:
+                accuracy -= left
+        yield from self._refine(cells, extra, accuracy)
+        for cell in cells:
+            finding = self.findings[cell]
+            halvings = finding.target.outcome.variant.base_halvings - self.variant.base_halvings
+            finding.missed = missed_share(losses[cell], halvings - self.variant.halvings)
+            if not self.variant.is_step_given:
+                finding.widen(finding.missed)
+
+    def _affordable_halvings(self, cells: Sequence[Cell]) -> int:
+        findings = [self.findings[cell] for cell in cells]
+        work = sum(x.estimate.paths * plain_work(x.target.outcome) for x in findings)
+        by_work = math.log2(max(_PEAKS_SECONDS / max(work, 1e-3), _PEAKS_FACTOR))
+        # The check at half the step must still fit in memory.
+        by_memory = math.log2(_MOST_NORMALS / max(2 * max(x.target.normals for x in findings), 1))
+        return int(min(by_work, by_memory, _MOST_PEAK_HALVINGS))
+
+    def _refine(
+        self, cells: Sequence[Cell], extra: int = 0, accuracy: float | None = None
+    ) -> Steps[None]:
+        """From `extra` halvings of the finest step, until half the step agrees."""
+        accuracy = accuracy or self._accuracy
+        halvings = self.variant.halvings + extra
         last = halvings if self.variant.is_step_given else halvings + _MOST_HALVINGS
         while cells and halvings <= last:
-            self.findings |= yield from self._solve(cells, halvings, self._accuracy)
+            if halvings > self.variant.halvings or accuracy < self._accuracy:
+                self.findings |= yield from self._solve(cells, halvings, accuracy)
             yield from self._check_step(cells, halvings + 1)
             too_coarse = {cell.event for cell in cells if self.findings[cell].disagrees}
             cells = [cell for cell in cells if cell.event in too_coarse]
@@ -86,9 +156,7 @@ class RareEvents:
                 change = abs(finding.at_half_step.probability / found.probability - 1)
                 shares[cell.event] = max(shares[cell.event], 2 * change)
         for cell in cells:
-            found = self.findings[cell].estimate
-            stderr = found.tail_stderr + shares[cell.event] * found.tail / Z95
-            self.findings[cell].estimate = replace(found, tail_stderr=stderr)
+            self.findings[cell].widen(shares[cell.event])
 
     def _check_step(self, cells: Sequence[Cell], halvings: int) -> Steps[None]:
         """Where a loose estimate at half the step raises a doubt, a tight one settles it."""
@@ -113,15 +181,19 @@ class RareEvents:
         """The first, middle and last time of each event, among those that a step may decide."""
         by_event = defaultdict(list)
         for cell in cells:
-            found = self.findings[cell].estimate
-            is_stepped = cell.time > 0 and found.method != Method.FORMULA
-            if is_stepped and found.trouble in (None, Trouble.SPOILT):
+            if self._is_stepped(cell):
                 by_event[cell.event].append(cell)
         return [
             own[index]
             for own in by_event.values()
             for index in np.unique(np.linspace(0, len(own) - 1, _CHECKED_TIMES).round().astype(int))
         ]
+
+    def _is_stepped(self, cell: Cell) -> bool:
+        """Whether a step may decide its estimate."""
+        found = self.findings[cell].estimate
+        depends_on_steps = cell.time > 0 and found.method != Method.FORMULA
+        return depends_on_steps and found.trouble in (None, Trouble.SPOILT)
 
     def _solve(
         self, cells: Sequence[Cell], halvings: int, accuracy: float, is_rough: bool = False

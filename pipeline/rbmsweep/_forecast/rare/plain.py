@@ -48,7 +48,7 @@ class Survey:
         timing = self.outcome.variant.timing
         scorer = Scorer(self.outcome)
         times = range(timing.saves)
-        groups = _groups(stepper, self.outcome, range(_SURVEYED_MEMBERS))
+        groups = groups_of(stepper, self.outcome, range(_SURVEYED_MEMBERS))
         runs = [_columns(stepper, self.outcome, self.file, group, times) for group in groups]
         units = []
         thresholds = []
@@ -100,7 +100,7 @@ class CountMembers:
         counts = np.zeros((len(window), THRESHOLDS))
         sums = np.zeros((len(window), 3))
         spoilt = np.zeros(len(window))
-        for group in _groups(stepper, outcome, self.members):
+        for group in groups_of(stepper, outcome, self.members):
             run = _columns(stepper, outcome, f"{outcome.folder}/plain", group, window)
             for index, (time, columns) in enumerate(zip(window, run, strict=True)):
                 scored = scorer(time, columns, self.survey["units"][time])
@@ -118,20 +118,26 @@ def block_after(outcome: Outcome, members: int) -> range:
     return range(members, members + round_up(max(int(seconds / work), 1), MEMBER_MULTIPLE))
 
 
-def _groups(stepper: Stepper, outcome: Outcome, members: range) -> Iterator[range]:
+def groups_of(stepper: Stepper, outcome: Outcome, members: range) -> Iterator[range]:
     return stepper.groups(members, outcome.variant.model.batched_modes)
+
+
+def saved_columns(
+    stepper: Stepper, spec: RunSpec, stride: float, members: range, times: Sequence[int]
+) -> Iterator[Floats]:
+    """(column, member) at each of these saved times. A member that diverges goes on as NaN."""
+    name = stepper.variant.model.name
+    scheme = stepper.scheme(stride)
+    with stepper.loading():
+        backend_for(scheme, name, spec, range(1))
+    backend = backend_for(scheme, name, spec, members)
+    steps = spec.timing.saved_steps()
+    for time in times:
+        yield backend.advance(steps[time : time + 1])[0]
 
 
 def _columns(
     stepper: Stepper, outcome: Outcome, seed: str, members: range, times: Sequence[int]
 ) -> Iterator[Floats]:
-    """(column, member) at each of these saved times. A member that diverges goes on as NaN."""
-    variant = outcome.variant
-    spec = RunSpec("mc", 0, seed, variant.timing)
-    scheme = stepper.scheme(outcome.stride)
-    with stepper.loading():
-        backend_for(scheme, variant.model.name, spec, range(1))
-    backend = backend_for(scheme, variant.model.name, spec, members)
-    steps = variant.timing.saved_steps()
-    for time in times:
-        yield backend.advance(steps[time : time + 1])[0]
+    spec = RunSpec("mc", 0, seed, outcome.variant.timing)
+    return saved_columns(stepper, spec, outcome.stride, members, times)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from rbmsweep._forecast.levels.variants import ForecastVariant
 from rbmsweep._forecast.rare.estimates import Method, Trouble
-from rbmsweep._forecast.rare.events import MANY_TIMES, Cell, Finding
+from rbmsweep._forecast.rare.events import MANY_TIMES, MOST_MISSED, Cell, Finding
 from rbmsweep._forecast.rare.paths import HELD_BYTES
 from rbmsweep._forecast.rare.storing import Findings
 
@@ -60,11 +60,31 @@ def sentences_of(variant: ForecastVariant, findings: Findings) -> Sentences:
             if finding.at_half_step is not None and finding.estimate.trouble is None:
                 is_confirmed = not finding.disagrees and finding.at_half_step.trouble is None
                 (remarks if is_confirmed else warnings).append(_step_check(variant, cell, finding))
+        if missed := max((finding.missed for finding in own.values()), default=0):
+            is_too_much = _misses_too_much(variant, missed)
+            (warnings if is_too_much else remarks).append(_missed_peaks(variant, event, missed))
     is_partial = any(
-        finding.estimate.trouble or (finding.disagrees and not variant.is_step_given)
+        finding.estimate.trouble or (_is_too_coarse(variant, finding) and not variant.is_step_given)
         for finding in findings.values()
     )
     return Sentences(remarks, warnings, is_partial)
+
+
+def _is_too_coarse(variant: ForecastVariant, finding: Finding) -> bool:
+    return finding.disagrees or _misses_too_much(variant, finding.missed)
+
+
+def _misses_too_much(variant: ForecastVariant, missed: float) -> bool:
+    return missed > variant.rare_accuracy * (1 if variant.is_step_given else MOST_MISSED)
+
+
+def _missed_peaks(variant: ForecastVariant, event: str, missed: float) -> str:
+    text = f"The steps miss peaks between them, which would change {event} by about {missed:.0%}."
+    if variant.is_step_given:
+        return f"{text} That is not in its interval, and a quarter of the dt would halve it."
+    if _misses_too_much(variant, missed):
+        return f"{text} Its interval includes that. A shorter step would pass the limits."
+    return f"{text} Its interval includes that."
 
 
 def _methods(variant: ForecastVariant, findings: Findings) -> Iterator[str]:

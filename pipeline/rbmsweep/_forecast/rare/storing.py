@@ -24,7 +24,7 @@ def put_in_moments(
         index = _index(variant, cell)
         is_rare[index] = True
         found = finding.estimate
-        is_settled = found.trouble is None and not finding.is_refined
+        is_settled = found.trouble is None and not (finding.is_refined or finding.missed)
         if is_settled and stderr[MEAN, index] < found.stderr:
             continue  # A tight `accuracy` has given the ordinary members a smaller error.
         moments[:, index], stderr[:, index] = _statistics(
@@ -36,13 +36,14 @@ def put_in_moments(
 
 
 def with_step_errors(variant: ForecastVariant, findings: Findings, step_error: Floats) -> Floats:
-    """A rare cell's is the share by which half the step changed it, or NaN if noise hides that."""
+    """A rare cell's is a share of its probability, or NaN if noise hides it."""
     errors = step_error.copy()
     for cell, finding in findings.items():
         probability = finding.estimate.probability
         finer = finding.at_half_step
         change = abs(finer.probability / probability - 1) if finer and probability else np.nan
-        errors[_index(variant, cell)] = change if finding.disagrees else np.nan
+        seen = change if finding.disagrees else np.nan
+        errors[_index(variant, cell)] = np.fmax(seen, finding.missed or np.nan)
     return errors
 
 
