@@ -20,7 +20,7 @@ def results(tmp_path_factory, client):
 
 def test_the_public_names():
     names = ["Config", "DivergenceError", "Ensemble", "InputError", "Model", "Results"]
-    names += ["forecast", "open_results", "run", "simulate", "to_netcdf"]
+    names += ["field", "forecast", "open_results", "run", "simulate", "to_netcdf"]
     assert [name for name in dir(rbmsweep) if not name.startswith("_")] == names
     assert all(getattr(rbmsweep, name).__doc__ for name in names)
 

@@ -132,7 +132,7 @@ def test_a_full_disk_stops_the_command_and_loses_nothing(pipeline, out, client, 
 
 def test_a_store_of_a_newer_format_is_left_alone(pipeline, out, client):
     root = out / pipeline.store / "zarr.json"
-    text = root.read_text().replace('_format": 2', '_format": 99')
+    text = root.read_text().replace('_format": 3', '_format": 99')
     root.write_text(text)
     with pytest.raises(InputError, match=r"format 99.*upgrade"):
         pipeline(out, client)

@@ -142,7 +142,7 @@ def test_a_damaged_summary_or_manifest_is_written_again(out, finished, client):
 @pytest.mark.parametrize("file", ["sweep.json", "summary.zarr/zarr.json", "runs/*/mc-*/zarr.json"])
 def test_a_newer_format_is_refused_and_left_alone(out, client, file):
     path = next(out.glob(file))
-    path.write_text(text := path.read_text().replace('_format": 2', '_format": 99'))
+    path.write_text(text := path.read_text().replace('_format": 3', '_format": 99'))
     with pytest.raises(InputError, match=r"format 99.*upgrade"):
         rbmsweep.run(tiny(bins=5), out, client=client)
     with pytest.raises(InputError, match=r"format 99.*upgrade"):

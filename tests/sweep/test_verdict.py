@@ -142,11 +142,20 @@ def test_a_step_that_diverges_is_a_setting_that_fails_and_is_not_tried_again(tmp
     assert CliRunner().invoke(app, ["status", str(tmp_path)]).exit_code == 0
 
 
+class Growing(Stiff):
+    """Of fourth order, since it has neither noise nor modes."""
+
+    def mean_drift(self, u):
+        return 2 * u
+
+
 @pytest.mark.filterwarnings("error")
-def test_a_models_own_step_that_is_too_long_gives_a_warning(tmp_path, client):
+@pytest.mark.parametrize("model", [Stiff(rate=1, K=1), Growing()])
+def test_a_models_own_step_that_is_too_long_gives_a_warning(model, tmp_path, client):
     def sweep(dt, accuracy):
-        table = {"model": Stiff(rate=1), "T": 0.8, "N": 4000, "window": 0.8}
-        axes, report = {"dt": [dt, 2 * dt], "N1": 4000}, {"figures": False, "accuracy": accuracy}
+        table = {"model": model, "T": 0.8, "N": 4000, "window": 0.8}
+        axes = {"algorithm": "mc", "dt": [dt, 2 * dt], "N1": 4000}
+        report = {"figures": False, "accuracy": accuracy}
         return run(Config(sweep=axes, models={"m": table}, report=report), tmp_path, client)
 
     fine = sweep(0.005, 0.001).samples(algorithm="mc").samples[-1].values

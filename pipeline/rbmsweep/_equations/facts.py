@@ -74,6 +74,11 @@ class ModelFacts:
         return self.is_dense or self.triads > 0
 
     @property
+    def is_of_fourth_order(self) -> bool:
+        """Whether it is known to be: it is stepped as fields, and has neither noise nor modes."""
+        return bool(self.fields and not self.fields.increments and not self.parameters["K"])
+
+    @property
     def batched_modes(self) -> int:
         return int(self.parameters["K"] - self.parameters["K1"])
 

@@ -140,14 +140,15 @@ def error_at_own_step(summary: xr.Dataset, states: Sequence[str]) -> tuple[float
     lower_bound = np.fmax.reduce(_nearest_end(low, high), axis=1)
     ratios = summary["dt"].values[1:] / summary["dt"].values[0]
 
-    # The scheme is of second order, unless two longer steps show a lower one.
+    # The order is the scheme's, unless two longer steps show a lower one.
+    order = int(summary.attrs.get("step_order", 2))
     if longer_steps > 1 and lower_bound[0] > 0 and lower_bound[1] > 0:
-        orders = np.linspace(1, 2, 11)
+        orders = np.linspace(1, order, 10 * (order - 1) + 1)
         first, second = ratios[:2, None] ** orders - 1
         misfit = abs(second * largest[0] - first * largest[1]) / first
         growth = first[np.argmin(misfit)]
     else:
-        growth = ratios[0] ** 2 - 1
+        growth = ratios[0] ** order - 1
     return largest[0] / growth, lower_bound[0] / growth
 
 

@@ -55,6 +55,8 @@ def _attributes(study: Study) -> dict[str, Any]:
         attributes["observables"] = json.dumps(study.observables)
     if with_totals := Observer(study.observables, model).with_totals:
         attributes["observables_with_totals"] = sorted(with_totals)
+    if all(each.is_of_fourth_order for each in study.models):
+        attributes["step_order"] = 4
     return attributes | {
         FORMAT_KEY: FORMAT_VERSION,
         "coordinates": " ".join(STATUS_VARIABLES),
