@@ -90,8 +90,9 @@ def test_variants_lead_and_lack_what_they_do_not_have(tmp_path, client):
     assert np.isnan(mean.sel(state="v1").values).tolist() == [[True, True], [False, False]]
     assert (mean.sel(state="high").diff("scale") > 0.1).all()
     names = {path.name for path in (tmp_path / "figures/forecast").iterdir()}
-    assert names == {f"{x}_linear.{suffix}" for x in ("fan", "pdfs") for suffix in ("png", "pdf")}
-    assert (tmp_path / "forecast.html").read_text("utf-8").count("<img") == 2
+    kinds = "fan", "pdfs", "log_pdfs"
+    assert names == {f"{kind}_linear.{suffix}" for kind in kinds for suffix in ("png", "pdf")}
+    assert (tmp_path / "forecast.html").read_text("utf-8").count("<img") == 3
     rbmsweep.forecast(replace(config, report={"figures": False}), tmp_path, 0.1, client=client)
     assert not list((tmp_path / "figures/forecast").iterdir())
 

@@ -235,7 +235,9 @@ def test_a_nan_from_a_root_is_explained_and_the_advice_works(tmp_path):
     with pytest.raises(DivergenceError, match=advice) as caught:
         rbmsweep.simulate(square_root_process(np.sqrt), T=5)
     assert str(pickle.loads(pickle.dumps(caught.value))) == str(caught.value)
-    config = rbmsweep.Config(models={"own": {"model": square_root_process(np.sqrt), "T": 5}})
+    # A forecast that chose its own step would shorten it until no member overshot.
+    table = {"model": square_root_process(np.sqrt), "T": 5, "dt": 0.02}
+    config = rbmsweep.Config(models={"own": table})
     with pytest.raises(DivergenceError, match=advice):
         rbmsweep.forecast(config, tmp_path, accuracy=0.1)
 

@@ -52,4 +52,4 @@ def _locked(output: Output, name: str, progress: Progress) -> Iterator[None]:
     except OSError as error:
         if is_disk_full(error):
             raise StoppedError(f"there is no room left in {root}") from error
-        raise StoppedError(cause_of(error)) from error
+        raise StoppedError(cause_of(error).removeprefix("ConnectionError: ")) from error
