@@ -61,9 +61,9 @@ def tables_of(label: str, forecast: xr.Dataset) -> list[TextTable]:
     remarks = [*savings, *forecast.attrs["remarks"].splitlines()[:_MOST_VARIANTS]]
     if more > 0:
         remarks.append(f"{more:,} more variants are in the dataset.")
-    result_columns = [*vary, "state", "mean", "variance", *_QUANTILES, "step error"]
+    result_columns = [*vary, "state", "mean", "variance", *_QUANTILES, "step error up to"]
     level_columns = [*vary, "level", "modes", "dt", "members", "CPU s"]
-    event_columns = [*vary, "event", "probability", "that is", "step error"]
+    event_columns = [*vary, "event", "probability", "that is", "step error up to"]
     tables = [
         TextTable(
             f"{label} at t = {end:g}, with 95% intervals after ±", result_columns, results, 0, []
