@@ -173,3 +173,24 @@ def test_peaks_between_the_steps_are_caught_or_told(tmp_path):
     at_steps = 2 * Q(3.9 + 0.5826 * 0.02**0.5)
     assert given.target.timing.dt == 0.02
     assert given.missed == pytest.approx(exact / at_steps - 1, rel=0.3)
+
+
+@pytest.mark.slow
+def test_missed_peaks_are_judged_by_the_noise_near_the_event(tmp_path):
+    class Growing(Model):
+        """log u is 0.3 times a Brownian motion, so the event and its loss are the same as there."""
+
+        K: int = 0
+
+        def mean_start(self):
+            return 1, 0
+
+        def mean_drift(self, u):
+            return 0.045 * u
+
+        def mean_noise(self, u):
+            return 0.3 * u
+
+    event = f"running_max(u) > {np.exp(0.3 * 4.89)}"
+    [finding], _ = rare_findings(config_of(Growing, event, dt=0.02), tmp_path)
+    assert finding.missed == pytest.approx(Q(4.89) / Q(4.89 + 0.5826 * 0.02**0.5) - 1, rel=0.4)

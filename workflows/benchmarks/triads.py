@@ -37,7 +37,9 @@ def lorenz() -> Iterator[Row]:
     for name, K, dt, steps, drift, to_sites in cases:
         simulate = partial(rbmsweep.simulate, name, algorithm="mc", N1=MEMBERS, dt=dt)
         every_mode = partial(simulate, parameters={"K1": K})
-        own = every_mode(T=dt * steps, start=every_mode(T=200 * dt).samples[-1]).samples.values
+        own = every_mode(
+            T=dt * steps, start=every_mode(T=200 * dt).samples[-1], seed=1
+        ).samples.values
         start, end = (to_sites(own[index].astype(float)) for index in (0, -1))
         exact = peers.jax_steps(drift, start, dt / 20, 20 * steps, 64)()
 

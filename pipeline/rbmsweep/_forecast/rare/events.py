@@ -97,7 +97,8 @@ class RareEvents:
         comparisons = (yield from self._results.of(jobs)) if jobs else []
         losses = dict.fromkeys(extremes, 0.0)
         for cell, comparison in zip(stepped, comparisons, strict=True):
-            losses[cell] = log_loss(comparison, self.findings[cell].estimate.probability)
+            finding = self.findings[cell]
+            losses[cell] = log_loss(comparison, finding.target, finding.estimate)
         seen = {cell.event for cell in extremes if losses[cell]}
         return {cell: loss for cell, loss in losses.items() if cell.event in seen}
 

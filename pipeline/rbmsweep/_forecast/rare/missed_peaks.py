@@ -8,9 +8,10 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special, stats
+from scipy import stats
 
 from rbmsweep._ensembles.spec import RunSpec
+from rbmsweep._forecast.rare.estimates import Estimate
 from rbmsweep._forecast.rare.paths import Target
 from rbmsweep._forecast.rare.plain import groups_of, plain_work, saved_columns
 from rbmsweep._forecast.rare.scores import Scorer
@@ -19,17 +20,15 @@ from rbmsweep._forecast.stores.sum_files import Arrays
 from rbmsweep._forecast.tasks.members import Stepper
 from rbmsweep._statistics import Floats
 
-_PAIRS = 1024
-_SIGNIFICANCE = 4  # standard errors, beyond which a shift is seen
+_PAIRS = 4096
+# The standard errors beyond which a shift is seen, and its growth with the score.
+_SIGNIFICANCE = 4
+_SIGNIFICANT_GROWTH = 2.5
 
 
 @dataclass(frozen=True)
 class CompareSteps:
-    """By how much half the step raises the higher scores.
-
-    Scores are ranked, and put on the scale of a standard normal. A shift on that scale carries over
-    to the tail even where the noise grows with the state.
-    """
+    """By how much half the step moves the score, near the event."""
 
     target: Target
 
@@ -46,11 +45,8 @@ class CompareSteps:
         return {self.target.outcome.stride, self.target.outcome.stride / 2}
 
     def run(self, stepper: Stepper) -> Arrays:
-        scores = np.array([self._scores(stepper, half_steps) for half_steps in (2, 1)])
-        ranks = stats.rankdata(scores).reshape(scores.shape)
-        coarse, fine = special.ndtri(ranks / (scores.size + 1))
-        shifts = (fine - coarse)[fine + coarse >= 0]
-        return {"shift": shifts.mean(), "stderr": shifts.std() / math.sqrt(len(shifts))}
+        coarse, fine = (self._scores(stepper, half_steps) for half_steps in (2, 1))
+        return {"shift": _shift_at_threshold(coarse, fine)}
 
     def _scores(self, stepper: Stepper, half_steps: int) -> Floats:
         target = self.target
@@ -65,14 +61,38 @@ class CompareSteps:
         return np.concatenate(scores)
 
 
-def log_loss(comparison: Arrays, probability: float) -> float:
-    """The size of log(the equation's probability / the step's), or 0 if no shift is seen."""
-    shift = abs(float(comparison["shift"]))
-    if not 0 < probability < 1 or shift <= _SIGNIFICANCE * float(comparison["stderr"]):
+def _shift_at_threshold(coarse: Floats, fine: Floats) -> float:
+    """That of the higher half of the pairs, or 0 if it is lost in noise.
+
+    If it is seen to grow with the score, as under multiplicative noise, a line carries it on to
+    the event's own score of 0.
+    """
+    is_finite = np.isfinite(coarse) & np.isfinite(fine)
+    if is_finite.sum() < _PAIRS / 2:
         return 0.0
-    of_all_halvings = shift / (1 - 1 / ROUGH_RATE)
-    at_no_step = special.ndtr(special.ndtri(probability) + of_all_halvings)
-    return math.log(at_no_step / probability)
+    levels = (coarse[is_finite] + fine[is_finite]) / 2
+    is_high = levels >= np.median(levels)
+    shifts = (fine[is_finite] - coarse[is_finite])[is_high]
+    if abs(shifts.mean()) <= _SIGNIFICANCE * stats.sem(shifts):
+        return 0.0
+    shifts *= np.sign(shifts.mean())
+    if np.ptp(levels[is_high]) > 0:
+        line = stats.linregress(levels[is_high], shifts)
+        if line.slope > _SIGNIFICANT_GROWTH * line.stderr:
+            return float(max(line.intercept, shifts.mean()))
+    return float(shifts.mean())
+
+
+def log_loss(comparison: Arrays, target: Target, found: Estimate) -> float:
+    """The size of log(the equation's probability / the step's).
+
+    Shorter steps act as a lower threshold does, so the estimated tail gives it.
+    """
+    if not found.probability:
+        return 0.0
+    of_all_halvings = float(comparison["shift"]) / (1 - 1 / ROUGH_RATE)
+    log_tail = np.log(np.maximum(found.tail, found.probability))
+    return float(np.interp(-of_all_halvings, target.grid, log_tail) - log_tail[-1])
 
 
 def missed_share(loss: float, halvings: int) -> float:
