@@ -12,7 +12,6 @@ from rbmsweep._equations.components import Component
 from rbmsweep._equations.curves import Curves
 from rbmsweep._equations.fields.entries import Entries
 from rbmsweep._equations.fields.equations import FieldEquations
-from rbmsweep._equations.fields.felt import FeltModes
 from rbmsweep._equations.fields.graph import (
     Array,
     Fourier,
@@ -42,7 +41,6 @@ class FieldFacts:
 def field_facts(equations: FieldEquations) -> FieldFacts:
     modes = equations.modes
     of_modes = [modes.growth, modes.forcing, *(terms.feedback for terms in equations.mean)]
-    one_mode = FeltModes(modes, min(modes.K, 1), is_dealt=False)
     noise = [terms.noise for terms in equations.mean]
     noise_evaluations = 8 if any("u" in value.inputs for value in noise) else 2
     return FieldFacts(
@@ -50,7 +48,7 @@ def field_facts(equations: FieldEquations) -> FieldFacts:
         saved=tuple(equations.saved),
         drift_work=_work([terms.drift for terms in equations.mean]),
         noise_work=_work(noise) * noise_evaluations // 4,
-        mode_work=_work([one_mode.of(value) for value in of_modes]),
+        mode_work=math.ceil(_work(of_modes) / max(modes.K, 1)),
         increments=equations.increments.size,
     )
 
