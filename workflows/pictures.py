@@ -82,7 +82,7 @@ def draw_field(figure: Figure, name: str, field: str, **options: Any) -> None:
 
 
 def draw_jets(figure: Figure, name: str) -> None:
-    member = simulate(name, N1=1, save_every=1).isel(member=0)
+    member = simulate(name, N1=1, T=80, dt=0.05, save_every=1).isel(member=0)
     in_time, at_end = figure.subplots(1, 2, width_ratios=[2, 1])
     draw_in_time(in_time, rbmsweep.field(member, "jets"), "y", "wind, averaged along x")
     wind = rbmsweep.field(member, "wind").isel(time=-1)

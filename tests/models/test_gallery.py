@@ -96,7 +96,7 @@ def test_kuramoto_sivashinsky_reaches_its_heights(tmp_path, length, is_right):
 @pytest.mark.slow
 @pytest.mark.parametrize(("beta", "has_jets"), [(16, True), (0, False)])
 def test_jets_hold_much_of_the_barotropic_energy(tmp_path, beta, has_jets):
-    run = samples_of("barotropic", tmp_path, parameters={"beta": beta}, N1=8, save_every=80)
+    run = samples_of("barotropic", tmp_path, parameters={"beta": beta}, N1=8, T=80, save_every=80)
     last = run.samples.sel(time=80)
     jets = last.sel(state=last.state.str.startswith("jets["))
     assert ((jets**2).mean() / 2 > 0.2 * last.sel(state="energy").mean()) == has_jets
