@@ -13,6 +13,7 @@ from rbmsweep._forecast.statistics.multilevel import Z95
 from rbmsweep._plots.states import grouped, one_of_each
 from rbmsweep._plots.tables import TextTable
 
+_STEP_ERROR_UNITS = "A step error is in standard deviations for a mean, and a share of a variance."
 _MOST_VARIANTS = 200
 _QUANTILES = {"5th percentile": 0.05, "median": 0.5, "95th percentile": 0.95}
 
@@ -66,7 +67,11 @@ def tables_of(label: str, forecast: xr.Dataset) -> list[TextTable]:
     event_columns = [*vary, "event", "probability", "that is", "step error up to"]
     tables = [
         TextTable(
-            f"{label} at t = {end:g}, with 95% intervals after ±", result_columns, results, 0, []
+            f"{label} at t = {end:g}, with 95% intervals after ±",
+            result_columns,
+            results,
+            0,
+            [_STEP_ERROR_UNITS],
         ),
         TextTable(
             f"{label}: events at t = {end:g}, with 95% intervals", event_columns, events, 0, []
