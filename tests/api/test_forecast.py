@@ -93,7 +93,12 @@ def test_variants_lead_and_lack_what_they_do_not_have(tmp_path, client):
     kinds = "fan", "pdfs", "log_pdfs"
     assert names == {f"{kind}_linear.{suffix}" for kind in kinds for suffix in ("png", "pdf")}
     assert (tmp_path / "forecast.html").read_text("utf-8").count("<img") == 3
-    rbmsweep.forecast(replace(config, report={"figures": False}), tmp_path, 0.1, client=client)
+
+    # Figures stay while they show the stored forecast, and go once it changes.
+    without_figures = replace(config, report={"figures": False})
+    rbmsweep.forecast(without_figures, tmp_path, 0.1, client=client)
+    assert {path.name for path in (tmp_path / "figures/forecast").iterdir()} == names
+    rbmsweep.forecast(without_figures, tmp_path, 0.09, client=client)
     assert not list((tmp_path / "figures/forecast").iterdir())
 
 

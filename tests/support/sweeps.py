@@ -1,11 +1,13 @@
 """Small sweeps, the command as a real process, and ways to compare what they store."""
 
 import os
+import signal
 import socket
 import subprocess
 import sys
 import time
 from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
 
 import psutil
@@ -77,7 +79,10 @@ def call(*arguments, **options):
 def running(arguments, **options):
     """A process in a group of its own, which is ended with its children."""
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
-    with subprocess.Popen(arguments, start_new_session=True, **(pipes | options)) as process:
+    # A shell's background job ignores Ctrl-C, and its children would inherit that.
+    heed_ctrl_c = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+    group = {"start_new_session": True, "preexec_fn": heed_ctrl_c}
+    with subprocess.Popen(arguments, **(group | pipes | options)) as process:
         try:
             yield process
         finally:
